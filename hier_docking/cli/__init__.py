@@ -1,0 +1,55 @@
+"""The `hier-docking` command. Each subcommand is a module with `configure` and `run`."""
+
+import argparse
+import json
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from hier_docking.cli.outcome import Outcome
+from hier_docking.errors import HierDockingError
+
+COMMANDS = {
+    "demo": "synthesize a scenario, dock the ship and write a report",
+    "synthesize": "compute a controller file from a scenario",
+    "simulate": "run one closed loop; write its bag and report",
+    "verify": "recheck a controller file with no solver",
+    "campaign": "run many closed loops and count violations",
+    "plot": "draw a scenario, or a controller's winning set",
+    "analyze": "say whether a recorded run kept its guarantee",
+    "identify": "fit a vessel's M and D to a recorded manoeuvre",
+    "check": "compare live topics with what the certificate assumes",
+}
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit 0 for success, 1 for a negative verdict, 2 for bad input."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        arguments = _parser(words).parse_args(words)
+        outcome: Outcome = arguments.run(arguments)
+    except HierDockingError as error:
+        print(f"hier-docking: {error}", file=sys.stderr)
+        if "--json" in words:
+            print(json.dumps({"error": str(error)}))
+        return error.exit_code
+    except KeyboardInterrupt:
+        print("hier-docking: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    print(json.dumps(outcome.data, allow_nan=False) if arguments.json else outcome.text)
+    return 0 if outcome.passed else 1
+
+
+def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="hier-docking", description="Dock a ship with a proof.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        # Only the chosen command is imported, so none pays for another's libraries.
+        if name in words[:1]:
+            module = import_module(f"{__name__}.{name}")
+            module.configure(command)
+            command.add_argument("--json", action="store_true", help="print one JSON object")
+            command.set_defaults(run=module.run)
+    return parser

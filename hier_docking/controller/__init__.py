@@ -1,0 +1,1 @@
+"""The saved result, and what runs aboard. Loads no solver, compiler or plotting library."""

@@ -1,0 +1,1 @@
+"""Step 1: storage functions and laws that bound the tracking error."""

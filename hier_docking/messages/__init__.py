@@ -1,0 +1,1 @@
+"""Conversion to and from ROS messages, for rclpy and for bags alike."""

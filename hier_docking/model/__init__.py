@@ -1,0 +1,1 @@
+"""What the problem is: vessel, harbour and scenario. No solver lives here."""

@@ -1,0 +1,1 @@
+"""Thin nodes. The only package that imports rclpy."""

@@ -1,0 +1,1 @@
+"""Plants, weather, sensors, closed loops and campaigns."""

@@ -1,0 +1,1 @@
+"""Step 2: grids, reachable sets and games. It knows no ship."""

@@ -1,0 +1,1 @@
+"""The two steps joined, for a ship in a harbour."""

@@ -1,0 +1,1 @@
+"""Checks of a saved controller. Shares no code with the solvers that it checks."""

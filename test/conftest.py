@@ -1,0 +1,32 @@
+import functools
+import os
+
+import pytest
+from hypothesis import settings
+
+import hier_docking as hd
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
+
+
+@pytest.fixture(scope="session")
+def shipped():
+    """The controller of a shipped scenario, synthesized once."""
+    return functools.cache(lambda name: hd.synthesize(hd.load_scenario(name)))
+
+
+@pytest.fixture(scope="session")
+def shipped_file(shipped, tmp_path_factory):
+    """The path of that controller, saved."""
+
+    @functools.cache
+    def save(name):
+        path = tmp_path_factory.mktemp("controllers") / f"{name}.npz"
+        shipped(name).save(path)
+        return path
+
+    return save
