@@ -1,0 +1,113 @@
+"""Exact geometry of a harbour and a hull. Shapely's (x, y) is (north, east) throughout."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike, NDArray
+
+from hier_docking.arrays import Bools, Floats
+from hier_docking.model.harbour import Box, Circle, Obstacle, Polygon, Target
+from hier_docking.model.scenario import Scenario
+
+Shapes = NDArray[Any]
+
+_CIRCLE_SIDES = 128
+
+
+def shape_of(obstacle: Obstacle) -> shapely.Geometry:
+    """The obstacle. A box with no width is a line; a circle is a polygon just around it."""
+    if isinstance(obstacle, Polygon):
+        return shapely.Polygon(obstacle.polygon, obstacle.holes)
+    if isinstance(obstacle, Box):
+        return shapely.MultiPoint(
+            [(n, e) for n in obstacle.north for e in obstacle.east]
+        ).convex_hull
+    disc = obstacle.circle
+    around = disc.radius / math.cos(math.pi / _CIRCLE_SIDES)
+    return shapely.Point(disc.north, disc.east).buffer(around, quad_segs=_CIRCLE_SIDES // 4)
+
+
+def land(obstacles: Iterable[Obstacle]) -> shapely.Geometry:
+    """The union of the obstacles' shapes."""
+    return shapely.union_all([shape_of(obstacle) for obstacle in obstacles])
+
+
+def water(scenario: Scenario) -> shapely.Geometry:
+    """The workspace without the land. Walls with no width do not show in it."""
+    return shape_of(scenario.workspace).difference(land(scenario.obstacles))
+
+
+def rounded_shapes(obstacles: Iterable[Obstacle]) -> list[tuple[shapely.Geometry, float]]:
+    """Each obstacle exactly, as the points within a radius of a shape: (shape, radius)."""
+    return [
+        (shapely.Point(item.circle.north, item.circle.east), item.circle.radius)
+        if isinstance(item, Circle)
+        else (shape_of(item), 0.0)
+        for item in obstacles
+    ]
+
+
+def place(outline: Floats, poses: ArrayLike) -> Floats:
+    """Body-frame vertices (k, 2) at poses (..., 3 or more), as (north, east): (..., k, 2)."""
+    pose = np.asarray(poses, dtype=float)[..., None, :]
+    cos, sin = np.cos(pose[..., 2]), np.sin(pose[..., 2])
+    forward, starboard = outline.T
+    north = pose[..., 0] + cos * forward - sin * starboard
+    return np.stack([north, pose[..., 1] + sin * forward + cos * starboard], axis=-1)
+
+
+def footprints(scenario: Scenario, poses: ArrayLike) -> Shapes:
+    """The hull's polygon at each pose, or its origin for `footprint: point`."""
+    return _as_shapes(place(scenario.outline, poses))
+
+
+def clearance(scenario: Scenario, poses: ArrayLike) -> Floats:
+    """The distance from the footprint to the nearest obstacle or wall; <= 0 on contact.
+
+    Poses have the shape (..., 3 or more). One that is not finite gives NaN.
+    """
+    vertices = place(scenario.outline, poses)
+    flat = vertices.reshape(-1, *vertices.shape[-2:])
+    finite = np.isfinite(flat).all(axis=(1, 2))
+    distances = np.full(len(flat), np.nan)
+    distances[finite] = _clearance(scenario, flat[finite])
+    return distances.reshape(vertices.shape[:-2])
+
+
+def in_target(target: Target, poses: ArrayLike) -> Bools:
+    """Whether each pose (..., 3 or more) has its origin and heading in the target."""
+    pose = np.asarray(poses, dtype=float)
+    inside = _depth(target, pose) >= 0
+    if (arc := target.heading_arc) is not None:
+        inside = inside & ((pose[..., 2] - arc[0]) % math.tau <= arc[1] - arc[0])
+    return inside
+
+
+def _as_shapes(vertices: Floats) -> Shapes:
+    is_point = vertices.shape[-2] == 1
+    shapes: Shapes = shapely.points(vertices[..., 0, :]) if is_point else shapely.polygons(vertices)
+    return shapes
+
+
+def _depth(box: Box, points: Floats) -> Floats:
+    """How far inside the box each point is."""
+    north, east = points[..., 0], points[..., 1]
+    return np.minimum(
+        np.minimum(north - box.north[0], box.north[1] - north),
+        np.minimum(east - box.east[0], box.east[1] - east),
+    )
+
+
+def _clearance(scenario: Scenario, vertices: Floats) -> Floats:
+    nearest: Floats = _depth(scenario.workspace, vertices).min(axis=1)
+    low, high = vertices.min(axis=1), vertices.max(axis=1)
+    shapes = _as_shapes(vertices)
+    for shape, radius in rounded_shapes(scenario.obstacles):
+        # Bounding boxes rule out most poses at a fraction of the cost of a distance.
+        gap = np.maximum(np.maximum(shape.bounds[:2] - high, low - shape.bounds[2:]), 0)
+        near = np.hypot(*gap.T) - radius < nearest
+        nearest[near] = np.minimum(nearest[near], shapely.distance(shape, shapes[near]) - radius)
+    return nearest
