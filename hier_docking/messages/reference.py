@@ -1,0 +1,111 @@
+"""A plan as a trajectory_msgs/MultiDOFJointTrajectory, always north-east-down.
+
+The header's stamp is the plan's time zero. Each row is a point: the transform is the pose, the
+velocity is the input held from then on, in the body frame. So every number means what the
+message says it does, and what has no field is spelt out in the name of the only joint:
+
+    vessel?controller=<digest>&arrives=1&turns=0&funnels=0.1.1_12.0.0
+
+`funnels` lists row.funnel.margin wherever either changes. `turns` counts the whole turns in
+the first heading, which a quaternion cannot hold; later ones follow from the yaw rates.
+"""
+
+import math
+from dataclasses import dataclass
+from urllib.parse import parse_qsl, urlencode
+
+import numpy as np
+
+from hier_docking.arrays import Floats
+from hier_docking.controller.plan import FUNNEL, HEADING, NORTH, SURGE, TIME, YAW_RATE, Plan
+from hier_docking.errors import InputError
+from hier_docking.messages import read
+from hier_docking.messages.build import Builder
+from hier_docking.messages.frames import NED
+from hier_docking.messages.read import NANOSECONDS, Message
+
+FRAME_ID = "map_ned"
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A plan, its time zero in nanoseconds, and the digest of the controller that made it."""
+
+    plan: Plan
+    start: int
+    digest: str
+
+
+def reference_message(builder: Builder, reference: Reference) -> Message:
+    rows = reference.plan.row_lists
+    changes = [
+        f"{index}.{row[FUNNEL]:.0f}.{row[-1]:.0f}"
+        for index, row in enumerate(rows)
+        if index == 0 or row[FUNNEL:] != rows[index - 1][FUNNEL:]
+    ]
+    first_heading = NED.state(*NED.measurement(rows[0][NORTH:SURGE]))[2]
+    label = {
+        "controller": reference.digest,
+        "arrives": int(reference.plan.arrives),
+        "turns": round((rows[0][HEADING] - first_heading) / math.tau),
+        "funnels": "_".join(changes),
+    }
+    return builder.new(
+        "trajectory_msgs/MultiDOFJointTrajectory",
+        header=builder.header(reference.start, FRAME_ID),
+        joint_names=[f"vessel?{urlencode(label)}"],
+        points=[_point(builder, row) for row in rows],
+    )
+
+
+def read_reference(message: Message) -> Reference:
+    """Raises InputError for a trajectory that `reference_message` did not make."""
+    try:
+        (joint,) = message.joint_names
+        label = dict(parse_qsl(joint.partition("?")[2], keep_blank_values=True))
+        rows = np.array([_row(point) for point in message.points])
+        _fill_funnels(rows, label["funnels"])
+        if not np.isfinite(rows).all() or (np.diff(rows[:, TIME]) < 0).any():
+            raise ValueError("its points are not finite and in order")
+        _restore_turns(rows, int(label["turns"]))
+        plan = Plan(rows, arrives=label["arrives"] == "1")
+        return Reference(plan, read.nanoseconds(message.header.stamp), label["controller"])
+    except (ValueError, LookupError, OverflowError) as error:
+        raise InputError(f"the trajectory is not a planner's reference ({error})") from error
+
+
+def _point(builder: Builder, row: list[float]) -> Message:
+    position, orientation, linear, angular = NED.measurement(row[NORTH:FUNNEL])
+    transform = builder.new(
+        "geometry_msgs/Transform",
+        translation=builder.vector(position),
+        rotation=builder.quaternion(orientation),
+    )
+    return builder.new(
+        "trajectory_msgs/MultiDOFJointTrajectoryPoint",
+        transforms=[transform],
+        velocities=[builder.twist(linear, angular)],
+        accelerations=[],
+        time_from_start=builder.time(round(row[TIME] * NANOSECONDS), "Duration"),
+    )
+
+
+def _row(point: Message) -> list[float]:
+    (transform,), (held,) = point.transforms, point.velocities
+    pose = NED.state(read.xyz(transform.translation), read.xyzw(transform.rotation))[:3]
+    time = read.nanoseconds(point.time_from_start) / NANOSECONDS
+    return [time, *pose, held.linear.x, held.linear.y, held.angular.z, math.nan, math.nan]
+
+
+def _fill_funnels(rows: Floats, changes: str) -> None:
+    for change in changes.split("_"):
+        first, funnel, margin = map(int, change.split("."))
+        if min(first, funnel, margin) < 0:
+            raise ValueError("it names a negative row or funnel")
+        rows[first:, FUNNEL:] = funnel, margin
+
+
+def _restore_turns(rows: Floats, first_turns: int) -> None:
+    expected = rows[:-1, YAW_RATE] * np.diff(rows[:, TIME])
+    turns = np.round((expected - np.diff(rows[:, HEADING])) / math.tau)
+    rows[:, HEADING] += math.tau * np.cumsum([first_turns, *turns])
