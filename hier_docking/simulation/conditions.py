@@ -1,0 +1,68 @@
+"""Where a simulation goes beyond what the certificate assumes."""
+
+import numpy as np
+
+from hier_docking.arrays import Floats
+from hier_docking.model.scenario import Scenario
+from hier_docking.model.thrusters import box_load
+from hier_docking.simulation.sensors import Cameras
+
+_AXES = ("north", "east", "heading")
+
+
+class Conditions:
+    """Collects one sentence for each assumption that a run breaks."""
+
+    def __init__(self, scenario: Scenario, cameras: Cameras) -> None:
+        self._bounds = np.array([scenario.disturbance.current, scenario.disturbance.wind])
+        self._peaks = np.zeros((2, 3))
+        self._built_in = _beyond_by_design(scenario, cameras)
+
+    def observe(self, current: Floats, force: Floats) -> None:
+        """Note the current and the outside force, both along (north, east, heading)."""
+        np.maximum(self._peaks, np.abs([current, force]), out=self._peaks)
+
+    @property
+    def exceeded(self) -> dict[str, str]:
+        found = dict(self._built_in)
+        names = {"current": "the current", "wind": "the force of wind and waves"}
+        for (key, name), peaks, bounds in zip(
+            names.items(), self._peaks, self._bounds, strict=True
+        ):
+            if (peaks > bounds * (1 + 1e-9) + 1e-12).any():
+                axis = int(np.argmax(peaks / (bounds + 1e-12)))
+                found[key] = (
+                    f"{name} reached {peaks[axis]:.3g} along {_AXES[axis]}; "
+                    f"{bounds[axis]:.3g} is certified"
+                )
+        return found
+
+
+def _beyond_by_design(scenario: Scenario, cameras: Cameras) -> dict[str, str]:
+    settings, loop, units = scenario.simulation, scenario.loop, scenario.vessel.thrusters
+    capture = settings.motion_capture
+    rate = min(cameras.rate, capture.filter_rate or cameras.rate)
+    kinds = ", ".join(sorted({fault.kind for fault in settings.faults}))
+    checks = {
+        "rate": (
+            rate < loop.rate,
+            f"measurements come at {rate:g} Hz; {loop.rate:g} Hz is certified",
+        ),
+        "delay": (
+            cameras.delay > loop.delay,
+            f"measurements are {cameras.delay:g} s old; {loop.delay:g} s is certified",
+        ),
+        "noise": (
+            cameras.noise[0] > loop.noise.position or cameras.noise[3] > loop.noise.heading,
+            "the pose is noisier than loop.noise allows",
+        ),
+        "filter": (capture.filter_rate, "the filter's error is not bounded by loop.noise"),
+        "dropouts": (capture.dropouts, "frames are lost, which leaves gaps over 1 / loop.rate"),
+        "thruster_lag": (settings.thruster_lag, "the thrusters lag; none is certified"),
+        "thrusters": (
+            units and box_load(units, scenario.limit) > 1,
+            "the thrusters cannot deliver every force within the limit",
+        ),
+        "faults": (kinds, f"faults are injected: {kinds}"),
+    }
+    return {key: sentence for key, (broken, sentence) in checks.items() if broken}

@@ -1,0 +1,135 @@
+"""The simulated vessel in its weather, as the simulator node and the in-process loop run it."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hier_docking.arrays import Floats
+from hier_docking.controller.plan import wrap
+from hier_docking.errors import InputError
+from hier_docking.model.scenario import Scenario
+from hier_docking.simulation.conditions import Conditions
+from hier_docking.simulation.planar import to_body, with_current
+from hier_docking.simulation.plants import (
+    HORIZONTAL,
+    PlanarPlant,
+    Plant,
+    SixDofPlant,
+    in_six_axes,
+)
+from hier_docking.simulation.propulsion import Propulsion
+from hier_docking.simulation.sensors import INSTANT, Cameras, Filter, Measurement
+from hier_docking.simulation.weather import Environment, draw
+
+
+@dataclass
+class Readings:
+    """What the sensors delivered, oldest first. With no filter, the two lists are the same."""
+
+    poses: list[Measurement] = field(default_factory=list)
+    odometry: list[Measurement] = field(default_factory=list)
+
+
+class World:
+    """Starts at time 0 from a state over ground, with no thrust. One seed gives one run."""
+
+    def __init__(self, scenario: Scenario, start: ArrayLike, seed: int = 0) -> None:
+        state = np.asarray(start, dtype=float)
+        if state.shape != (6,) or not np.isfinite(state).all():
+            raise InputError("a start is six finite numbers: a pose and its body velocity")
+        if seed < 0:
+            raise InputError(f"a seed cannot be negative, as {seed} is")
+        settings = scenario.simulation
+        for_model, for_weather, for_cameras = np.random.default_rng(seed).spawn(3)
+        self.time = 0.0
+        #: The body force that the thrusters gave over the last step.
+        self.force = np.zeros(3)
+        self._environment = Environment(scenario, for_weather)
+        self._current, _ = self._environment.disturbance(0)
+        factors = 1 + scenario.loop.model_error * draw(settings.weather, 3, for_model)
+        kind = SixDofPlant if settings.plant == "six_dof" else PlanarPlant
+        through_water = with_current(state.tolist(), self._current.tolist(), -1)
+        self._plant: Plant = kind(scenario.vessel, through_water, factors.tolist())
+        self._propulsion = Propulsion(scenario)
+        self._cameras = Cameras(scenario, for_cameras)
+        filter_rate = settings.motion_capture.filter_rate
+        self._filter = Filter(filter_rate) if filter_rate else None
+        self._conditions = Conditions(scenario, self._cameras)
+
+    @property
+    def truth(self) -> Measurement:
+        """What a perfect sensor would give now."""
+        pose = self._plant.pose
+        pose[5] = wrap(pose[5])
+        return Measurement(self.time, pose, self._plant.twist(self._current))
+
+    @property
+    def state(self) -> Floats:
+        """The true [north, east, heading, surge, sway, yaw_rate], over ground."""
+        return self.truth.state
+
+    @property
+    def exceeded(self) -> dict[str, str]:
+        """By name, a sentence on each assumption of the certificate that this run breaks."""
+        return self._conditions.exceeded
+
+    @property
+    def lost_thrusters(self) -> set[str]:
+        return self._propulsion.lost(self.time)
+
+    def command(self, force: ArrayLike) -> None:
+        """Hold this (surge force, sway force, yaw moment), saturated, until the next command."""
+        self._propulsion.command(force)
+
+    def command_thrusters(self, thrust: ArrayLike) -> None:
+        """Hold each unit's (forward, starboard) thrust in newtons, shape (n, 2), instead."""
+        self._propulsion.command_thrusters(thrust)
+
+    def advance_to(self, t: float) -> Readings:
+        """Run until time t. Frames arrive at whole multiples of 1 / rate."""
+        readings = Readings()
+        while (event := self._next_event()) <= t + INSTANT:
+            self._sail_to(event)
+            self._sense(readings)
+        self._sail_to(t)
+        return readings
+
+    def _next_event(self) -> float:
+        output = self._filter.next_output if self._filter else math.inf
+        return min(self._cameras.next_exposure, self._cameras.next_arrival, output)
+
+    def _sense(self, readings: Readings) -> None:
+        now = self.time + INSTANT
+        if self._cameras.next_exposure <= now:
+            self._cameras.expose(self._plant.pose, self._plant.twist(self._current))
+        if self._cameras.next_arrival <= now:
+            frame = self._cameras.receive()
+            readings.poses.append(frame)
+            if self._filter:
+                self._filter.update(frame)
+            else:
+                readings.odometry.append(frame)
+        if self._filter and self._filter.next_output <= now and (estimate := self._filter.output()):
+            readings.odometry.append(estimate)
+
+    def _sail_to(self, end: float) -> None:
+        begin = self.time
+        if end - begin > INSTANT / 2:
+            steps = math.ceil((end - begin) / self._plant.longest_step)
+            dt = (end - begin) / steps
+            for count in range(steps):
+                self._step(begin + (count + 0.5) * dt, dt)
+        self.time = max(begin, end)
+
+    def _step(self, middle: float, dt: float) -> None:
+        self._current, wind = self._environment.disturbance(middle)
+        self.force = self._propulsion.step(middle, dt)
+        load, outside = in_six_axes(self.force), wind
+        if self._environment.loads_the_hull:
+            pose = self._plant.pose
+            weather = self._environment.load(middle, pose, self._plant.twist(self._current))
+            load, outside = load + weather, wind + to_body(weather[HORIZONTAL], -pose[5])
+        self._conditions.observe(self._current, outside)
+        self._plant.step(load, self._current, wind, dt)
