@@ -1,0 +1,21 @@
+"""Compilation with numba."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def jit(function: Function, **options: Any) -> Function:
+    """Compile on first use, to code that releases the GIL. `options` go to `numba.njit`.
+
+    The code is cached on disk wherever a directory is writable. numba renews a cache entry only
+    when the function's own file changes, and not when a function that it calls does.
+    """
+    options = {"nogil": True, "cache": True, "error_model": "numpy", **options}
+    try:
+        return cast(Function, numba.njit(**options)(function))
+    except RuntimeError:  # numba found no directory for its cache
+        return cast(Function, numba.njit(**{**options, "cache": False})(function))

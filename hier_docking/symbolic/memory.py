@@ -1,0 +1,36 @@
+"""Refusal of problems that cannot fit in memory."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from hier_docking.errors import InputError
+from hier_docking.model.grid import Grid
+
+# Ranks and choices in two layouts, the caller's masks, and the packed sets.
+_BYTES_PER_CELL = 12
+# The end and tube offsets, as abstracted, as sorted, and while they are being sorted.
+_BYTES_PER_STENCIL_AXIS = 32
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_GIB = 2**30
+
+
+def require_memory(grid: Grid, stencils: int = 0) -> None:
+    """Raise InputError if the games on this grid would need more memory than there is."""
+    needed = grid.size * _BYTES_PER_CELL + stencils * len(grid.shape) * _BYTES_PER_STENCIL_AXIS
+    limit = _memory_limit()
+    if needed > limit:
+        raise InputError(
+            f"a grid of {' x '.join(map(str, grid.shape))} = {grid.size:,} cells needs about "
+            f"{needed / _GIB:,.1f} GiB, and this machine has {limit / _GIB:,.1f} GiB; "
+            f"use fewer cells{' or inputs' if stencils else ''}"
+        )
+
+
+def _memory_limit() -> int:
+    """The machine's memory in bytes, or the container's if that is less."""
+    limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):  # no such file, or it says "max"
+            limit = min(limit, int(Path(path).read_text()))
+    return limit
