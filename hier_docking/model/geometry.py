@@ -50,6 +50,17 @@ def rounded_shapes(obstacles: Iterable[Obstacle]) -> list[tuple[shapely.Geometry
     ]
 
 
+def shore_segments(shapes: Iterable[shapely.Geometry]) -> Floats:
+    """The ends of each straight edge, shape (n, 2, 2). A point is an edge with no length."""
+    segments = [np.empty((0, 2, 2))]
+    for part in shapely.get_parts(list(shapes)):
+        for line in shapely.get_rings(part) if isinstance(part, shapely.Polygon) else [part]:
+            points = shapely.get_coordinates(line)
+            ends = (points[:-1], points[1:]) if len(points) > 1 else (points, points)
+            segments.append(np.stack(ends, axis=1))
+    return np.concatenate(segments)
+
+
 def place(outline: Floats, poses: ArrayLike) -> Floats:
     """Body-frame vertices (k, 2) at poses (..., 3 or more), as (north, east): (..., k, 2)."""
     pose = np.asarray(poses, dtype=float)[..., None, :]

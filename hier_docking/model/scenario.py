@@ -4,28 +4,47 @@ import math
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field, model_validator
 
 from hier_docking.arrays import Floats
 from hier_docking.model.fields import (
     Bounds,
     Counts,
+    FieldError,
     Interval,
     Limits,
     NonNegative,
+    Number,
+    Ordered,
     Positive,
     Section,
+    radians_up_to,
 )
-from hier_docking.model.harbour import Box, Obstacle, Target
+from hier_docking.model.harbour import Box, Degrees, ObstacleEntry, Target
 from hier_docking.model.simulation import Simulation
 from hier_docking.model.thrusters import deliverable_box
 from hier_docking.model.vessel import Vessel
 
+FORMAT = 1
+
+
+def _with_zero(speeds: tuple[float, float]) -> tuple[float, float]:
+    if not speeds[0] <= 0 <= speeds[1]:
+        raise ValueError("must include zero, so that the reference can stop")
+    return speeds
+
+
+_Stops = AfterValidator(_with_zero)
+_YawRate = Annotated[float, radians_up_to(2)]
+_SmallAngle = Annotated[NonNegative, radians_up_to(0.5)]
+_HalfTurn = radians_up_to(3.2)
+_Drift = tuple[NonNegative, NonNegative, _SmallAngle]
+
 
 class Start(Section):
-    north: float
-    east: float
-    heading_deg: float = 0.0
+    north: Number
+    east: Number
+    heading_deg: Degrees = 0
 
     @property
     def state(self) -> Floats:
@@ -36,7 +55,7 @@ class Start(Section):
 class Disturbance(Section):
     """Bounds on the current and the wind force, along north, east and heading."""
 
-    current: Bounds = (0, 0, 0)
+    current: _Drift = (0, 0, 0)
     wind: Bounds = (0, 0, 0)
 
 
@@ -44,9 +63,9 @@ class Motion(Section):
     """How the reference may move, and on what grid. What is left out is derived."""
 
     period: Positive | None = None
-    surge: Interval | None = None
-    sway: Interval | None = None
-    yaw_rate: Interval | None = None
+    surge: Annotated[Interval, _Stops] | None = None
+    sway: Annotated[Interval, _Stops] | None = None
+    yaw_rate: Annotated[tuple[_YawRate, _YawRate], Ordered, _Stops] | None = None
     inputs: Counts | None = None
     cells: Counts | None = None
 
@@ -54,28 +73,36 @@ class Motion(Section):
 class Approach(Motion):
     """The slow phase. Its cells span `reach` (north, east, heading) either side of the berth."""
 
-    reach: Limits | None = None
+    reach: tuple[Positive, Positive, Annotated[Positive, _HalfTurn]] | None = None
 
 
 class Planner(Motion):
-    disturbance: Bounds = (0, 0, 0)
+    disturbance: _Drift = (0, 0, 0)
     wrap_heading: bool = True
     approach: Approach | None = None
 
 
 class FunnelSettings(Section):
     method: Literal["convex", "sos", "given"] = "convex"
-    error_bound: Bounds | None = None
+    error_bound: tuple[NonNegative, NonNegative, Annotated[NonNegative, _HalfTurn]] | None = None
     solver: Literal["auto", "clarabel", "mosek"] = "auto"
+
+    @model_validator(mode="after")
+    def _bound_goes_with_given(self) -> "FunnelSettings":
+        if self.method == "given" and self.error_bound is None:
+            raise FieldError("`given` needs an error_bound: [north, east, heading]", "method")
+        if self.error_bound is not None and "method" not in self.model_fields_set:
+            raise FieldError("is only used with `method: given`", "error_bound")
+        return self
 
 
 class Noise(Section):
     """Bounds on the error of each measured coordinate."""
 
     position: NonNegative = 0
-    heading: NonNegative = 0
+    heading: _SmallAngle = 0
     velocity: NonNegative = 0
-    yaw_rate: NonNegative = 0
+    yaw_rate: _SmallAngle = 0
 
 
 class Loop(Section):
@@ -88,14 +115,16 @@ class Loop(Section):
 
 
 class Scenario(Section):
-    format: Literal[1] = 1
+    resolved_keys = ("extends", "map", "scale")
+
+    format: Annotated[int, Field(ge=1, le=FORMAT)] = FORMAT
     name: str = "scenario"
     vessel: Vessel
     force_limit: Limits | None = None
     footprint: Literal["hull", "point"] = "hull"
     workspace: Box
-    obstacles: tuple[Obstacle, ...] = ()
-    berths: dict[str, Target] = {}
+    obstacles: tuple[ObstacleEntry, ...] = ()
+    berths: dict[str, Target] = Field(default_factory=dict)
     target: Target
     stay: bool = False
     start: Start | None = None
@@ -104,6 +133,20 @@ class Scenario(Section):
     funnel: FunnelSettings = FunnelSettings()
     loop: Loop = Loop()
     simulation: Simulation = Simulation()
+
+    @model_validator(mode="after")
+    def _fits_the_vessel(self) -> "Scenario":
+        if self.footprint == "hull" and self.vessel.hull is None:
+            raise FieldError("has no hull; give it one, or set `footprint: point`", "vessel")
+        if not (self.force_limit or self.vessel.force_limit or self.vessel.thrusters):
+            raise FieldError("needs a force_limit or thrusters, as the bound rests on it", "vessel")
+        self.vessel.check_deliverable(self.force_limit)
+        names = [unit.name for unit in self.vessel.thrusters]
+        for index, fault in enumerate(self.simulation.faults):
+            if fault.thruster is not None and fault.thruster not in names:
+                cause = f"the vessel has no thruster called {fault.thruster!r}"
+                raise FieldError(cause, "simulation", "faults", index, "thruster")
+        return self
 
     @property
     def limit(self) -> tuple[float, float, float]:

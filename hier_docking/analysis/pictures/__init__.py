@@ -1,0 +1,1 @@
+"""Pictures of harbours and controllers, with east to the right and north up."""
