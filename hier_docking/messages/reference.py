@@ -4,20 +4,21 @@ The header's stamp is the plan's time zero. Each row is a point: the transform i
 velocity is the input held from then on, in the body frame. So every number means what the
 message says it does, and what has no field is spelt out in the name of the only joint:
 
-    vessel?controller=<digest>&arrives=1&turns=0&funnels=0.1.1_12.0.0
+    vessel?controller=<digest>&cause=start&arrives=1&turns=0&funnels=0.1.1_12.0.0
 
 `funnels` lists row.funnel.margin wherever either changes. `turns` counts the whole turns in
 the first heading, which a quaternion cannot hold; later ones follow from the yaw rates.
 """
 
 import math
-from dataclasses import dataclass
+from typing import cast, get_args
 from urllib.parse import parse_qsl, urlencode
 
 import numpy as np
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.plan import FUNNEL, HEADING, NORTH, SURGE, TIME, YAW_RATE, Plan
+from hier_docking.controller.reference import Cause, Reference
 from hier_docking.errors import InputError
 from hier_docking.messages import read
 from hier_docking.messages.build import Builder
@@ -25,15 +26,6 @@ from hier_docking.messages.frames import NED
 from hier_docking.messages.read import NANOSECONDS, Message
 
 FRAME_ID = "map_ned"
-
-
-@dataclass(frozen=True, eq=False)
-class Reference:
-    """A plan, its time zero in nanoseconds, and the digest of the controller that made it."""
-
-    plan: Plan
-    start: int
-    digest: str
 
 
 def reference_message(builder: Builder, reference: Reference) -> Message:
@@ -46,13 +38,14 @@ def reference_message(builder: Builder, reference: Reference) -> Message:
     first_heading = NED.state(*NED.measurement(rows[0][NORTH:SURGE]))[2]
     label = {
         "controller": reference.digest,
+        "cause": reference.cause,
         "arrives": int(reference.plan.arrives),
         "turns": round((rows[0][HEADING] - first_heading) / math.tau),
         "funnels": "_".join(changes),
     }
     return builder.new(
         "trajectory_msgs/MultiDOFJointTrajectory",
-        header=builder.header(reference.start, FRAME_ID),
+        header=builder.header(round(reference.start * NANOSECONDS), FRAME_ID),
         joint_names=[f"vessel?{urlencode(label)}"],
         points=[_point(builder, row) for row in rows],
     )
@@ -69,7 +62,10 @@ def read_reference(message: Message) -> Reference:
             raise ValueError("its points are not finite and in order")
         _restore_turns(rows, int(label["turns"]))
         plan = Plan(rows, arrives=label["arrives"] == "1")
-        return Reference(plan, read.nanoseconds(message.header.stamp), label["controller"])
+        if label["cause"] not in get_args(Cause):
+            raise ValueError("its cause is unknown")
+        start = read.nanoseconds(message.header.stamp) / NANOSECONDS
+        return Reference(plan, start, label["controller"], cast(Cause, label["cause"]))
     except (ValueError, LookupError, OverflowError) as error:
         raise InputError(f"the trajectory is not a planner's reference ({error})") from error
 

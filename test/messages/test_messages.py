@@ -7,11 +7,12 @@ import pytest
 
 from hier_docking.analysis.message_types import message_class, typestore
 from hier_docking.controller.plan import Plan, pose_along
+from hier_docking.controller.reference import Reference
 from hier_docking.errors import InputError
 from hier_docking.messages import read
 from hier_docking.messages.build import Builder
 from hier_docking.messages.frames import Frames
-from hier_docking.messages.reference import Reference, read_reference, reference_message
+from hier_docking.messages.reference import read_reference, reference_message
 
 STAMP = 1_800_000_000_123_456_789
 ENU = Frames("enu", "world", (0.2, 0.1, 0.3))
@@ -82,10 +83,12 @@ def test_diagnostics_come_back_as_text(wire):
 def test_a_reference_gives_back_its_plan(wire, first_heading):
     builder, send = wire
     plan = circling_plan(first_heading)
-    for message in send(reference_message(builder, Reference(plan, STAMP, "sha256:0a&b"))):
+    sent = Reference(plan, STAMP / 1e9, "sha256:0a&b", "replan")
+    for message in send(reference_message(builder, sent)):
         received = read_reference(message)
         assert received.plan.rows == pytest.approx(plan.rows, abs=1e-12)
-        assert (received.plan.arrives, received.start) == (True, STAMP)
+        assert received.amends(sent)
+        assert (received.plan.arrives, received.cause) == (True, "replan")
         assert received.digest == "sha256:0a&b"
 
 
