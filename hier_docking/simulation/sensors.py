@@ -13,6 +13,9 @@ from hier_docking.model.simulation import Fault
 from hier_docking.simulation.plants import HORIZONTAL, rotation
 from hier_docking.simulation.weather import draw
 
+#: What the simulated clock reads at the world's time 0. To ROS, a time of zero means no time.
+EPOCH = 1000.0
+
 #: Events this close in time, in seconds, are simultaneous.
 INSTANT = 1e-9
 
@@ -32,6 +35,11 @@ class Measurement:
     pose: Floats
     twist: Floats
     blank: bool = False
+
+    @property
+    def clock(self) -> float:
+        """The stamp as a message carries it."""
+        return 0.0 if self.stamp is None else EPOCH + self.stamp
 
     @property
     def state(self) -> Floats:
@@ -76,6 +84,8 @@ class Cameras:
         noise = self.noise * draw(self._settings.weather, 12, self._rng)
         seen = pose + noise[:6]
         seen[5] = wrap(seen[5])
+        if not seen[HORIZONTAL].any():
+            seen[0] = 1e-12  # No real sensor gives exact zeros, so they are read as a lost body.
         frame: Measurement | None = Measurement(t, seen, twist + noise[6:])
         if self._rng.random() < self._settings.motion_capture.dropouts:
             return
