@@ -1,0 +1,104 @@
+"""Every check of a controller, and what came of each."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from hier_docking.controller.consistency import check_consistency
+from hier_docking.controller.controller import Controller
+from hier_docking.controller.funnel import ErrorBound, Funnel
+from hier_docking.errors import CertificateError
+from hier_docking.model.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Check:
+    """`detail` says what was shown, or why it could not be."""
+
+    name: str
+    passed: bool
+    detail: str
+
+
+@dataclass(frozen=True)
+class Report:
+    checks: tuple[Check, ...]
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        return "\n".join(
+            f"{'ok' if check.passed else 'FAILED':6}  {check.name}: {check.detail}"
+            for check in self.checks
+        )
+
+
+def verify_controller(controller: Controller) -> Report:
+    """Recheck every funnel, hand-over and table against the scenario that it carries."""
+    check_consistency(controller)
+    return Report(tuple(_run(name, check) for name, check in _checks(controller)))
+
+
+def _checks(controller: Controller) -> Iterator[tuple[str, Callable[[], str]]]:
+    # Here, since synthesis imports this package for its funnel checks and needs no more.
+    from hier_docking.verify.table import check_phase
+
+    scenario = controller.scenario
+    for index, funnel in enumerate(controller.funnels):
+        yield f"funnel {index}", partial(_check_funnel, scenario, funnel)
+    if len(controller.funnels) > 1:
+        yield "hand-overs", partial(_check_handovers, controller)
+    for index, phase in enumerate(controller.phases):
+        yield f"phase {phase.name}", partial(check_phase, controller, index)
+
+
+def _run(name: str, check: Callable[[], str]) -> Check:
+    try:
+        return Check(name, True, check())
+    except CertificateError as error:
+        return Check(name, False, str(error))
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+        # A certificate is free-form data, so a part of it may be missing or misshapen.
+        return Check(name, False, f"is malformed ({type(error).__name__}: {error})")
+
+
+def _check_funnel(scenario: Scenario, funnel: Funnel) -> str:
+    settings, bound = scenario.funnel, funnel.bound
+    size = f"{bound.position:.4g} m and {bound.heading:.4g} rad"
+    if "given" in (funnel.method, settings.method):
+        given = settings.error_bound and ErrorBound.per_axis(*settings.error_bound)
+        if funnel.method != settings.method or bound != given:
+            raise CertificateError("its method or bound is not the one that the scenario gives")
+        return f"ASSUMED, not proved: your own tracker stays within {size}"
+    if bound.box is not None:
+        raise CertificateError("its bound is per axis, which only a given bound can be")
+    _prover(funnel.method)(scenario, funnel)
+    return f"the error stays within {size}, and the force within its limit"
+
+
+def _prover(method: str) -> Callable[[Scenario, Funnel], None]:
+    if method == "convex":
+        from hier_docking.verify.convex import check_convex
+
+        return check_convex
+    if method == "sos":
+        from hier_docking.verify.sos import check_sos
+
+        return check_sos
+    raise CertificateError(f"its method {method!r} is unknown")
+
+
+def _check_handovers(controller: Controller) -> str:
+    from hier_docking.verify.handover import check_handovers
+
+    widest = controller.error_bound
+    for funnel in controller.funnels:
+        if funnel.bound.position > widest.position or funnel.bound.heading > widest.heading:
+            raise CertificateError("the first funnel's bound does not cover the others")
+    check_handovers(controller)
+    return "the error enters each funnel before its margins are used"
