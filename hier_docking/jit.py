@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,3 +20,11 @@ def jit(function: Function, **options: Any) -> Function:
         return cast(Function, numba.njit(**options)(function))
     except RuntimeError:  # numba found no directory for its cache
         return cast(Function, numba.njit(**{**options, "cache": False})(function))
+
+
+def jit_inner(function: Function) -> Function:
+    """Let compiled code call a function that allocates nothing.
+
+    It compiles sooner than with `jit`, and counts no references to the arrays that it is passed.
+    """
+    return register_jitable(_nrt=False, error_model="numpy")(function)

@@ -7,9 +7,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hier_docking.arrays import Bools, Floats
+from hier_docking.arrays import Bools, Floats, Ints
 from hier_docking.controller.table import LOSING
 from hier_docking.errors import InputError
+from hier_docking.jit import jit
 from hier_docking.model.grid import Grid
 from hier_docking.symbolic.memory import require_memory
 
@@ -38,7 +39,7 @@ class Model(Protocol):
 
     @property
     def invariant(self) -> tuple[int, ...]:
-        """The axes on whose coordinates the dynamics do not depend."""
+        """The axes along which cells share stencils. A box to sweep spans all of such an axis."""
 
     def sweep(self, lower: Floats, upper: Floats, inputs: Floats, period: float) -> Sweep:
         """Bound the motion from each box (a row of `lower` and `upper`) under each held input."""
@@ -74,19 +75,26 @@ def abstract(
     require_memory(grid, stencils=boxes * len(held))
 
     ends, tubes = np.zeros((2, boxes, len(held), axes, 2), dtype=np.int16)
-    usable = np.empty((boxes, len(held)), dtype=bool)
+    usable = np.ones((boxes, len(held)), dtype=bool)
+    extent = grid.width * np.divide(grid.shape, shape)
+    limit = np.where(grid.wraps, _FARTHEST, np.minimum(np.array(grid.shape) - 1, _FARTHEST))
     batch = max(1, _PAIRS_AT_ONCE // len(held))
     for first in range(0, boxes, batch):
         part = slice(first, min(first + batch, boxes))
         cells = np.column_stack(np.unravel_index(np.arange(part.start, part.stop), shape))
         lower = grid.lower + cells * grid.width
-        sweep = model.sweep(lower, lower + grid.width, held, period)
-        ends[part], usable[part] = _round_outward(sweep.end, grid)
+        sweep = model.sweep(lower, lower + extent, held, period)
+        _round_outward(np.ascontiguousarray(sweep.end), grid.width, limit, ends[part], usable[part])
         if tube:
-            passed, bounded = _round_outward(sweep.tube, grid)
-            tubes[part, ..., 0] = np.minimum(passed[..., 0], 0)
-            tubes[part, ..., 1] = np.maximum(passed[..., 1], 0)
-            usable[part] &= bounded
+            moves = np.ascontiguousarray(sweep.tube)
+            _round_outward(moves, grid.width, limit, tubes[part], usable[part])
+    np.minimum(tubes[..., 0], 0, out=tubes[..., 0])
+    np.maximum(tubes[..., 1], 0, out=tubes[..., 1])
+    if not usable.any():
+        raise InputError(
+            "every input leaves the grid from every cell, or its reachable set could not be "
+            "bounded; shorten the period, or integrate it in more steps"
+        )
     stencils = (*shape, len(held), axes, 2)
     return Abstraction(
         grid, held, ends.reshape(stencils), tubes.reshape(stencils), usable.reshape(stencils[:-2])
@@ -106,15 +114,20 @@ def _check(model: Model, grid: Grid, inputs: Floats, period: float) -> None:
         raise InputError(f"the invariant axes {model.invariant} are not all axes of the grid")
 
 
-def _round_outward(moves: Floats, grid: Grid) -> tuple[Offsets, Bools]:
-    """Moves of faces as whole cells, and which boxes of them could fit on the grid."""
-    low, high = moves[..., 0] / grid.width, moves[..., 1] / grid.width
-    # Cells are half-open, so a coordinate that does not change stays in its own.
-    spare = np.where((low == 0) & (high == 0), 0, SPARE)
-    cells = np.stack([np.floor(low - spare), np.ceil(high + spare)], axis=-1)
-    if (cells[..., 0] > cells[..., 1]).any():
-        raise InputError("the model's reachable set has a lower bound above its upper bound")
-    limit = np.where(grid.wraps, _FARTHEST, np.minimum(np.array(grid.shape) - 1, _FARTHEST))
-    fits = (np.abs(cells) <= limit[:, None]).all(axis=(-2, -1))
-    cells[~fits] = 0
-    return cells.astype(np.int16), fits
+@jit
+def _round_outward(moves: Floats, width: Floats, limit: Ints, out: Offsets, usable: Bools) -> None:
+    """Write moves of faces as whole cells. A box that is void or past the limit is not usable."""
+    for box in range(moves.shape[0]):
+        for held in range(moves.shape[1]):
+            for axis in range(moves.shape[2]):
+                low, high = moves[box, held, axis, 0], moves[box, held, axis, 1]
+                # Cells are half-open, so a coordinate that does not change stays in its own.
+                spare = 0.0 if low == 0 and high == 0 else SPARE
+                first, last = (
+                    np.floor(low / width[axis] - spare),
+                    np.ceil(high / width[axis] + spare),
+                )
+                if -limit[axis] <= first <= last <= limit[axis]:
+                    out[box, held, axis, 0], out[box, held, axis, 1] = first, last
+                else:
+                    usable[box, held] = False

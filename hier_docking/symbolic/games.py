@@ -5,6 +5,7 @@ Sets are boolean arrays that broadcast to the grid's shape. Leaving the grid los
 
 import itertools
 import os
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -15,12 +16,17 @@ from hier_docking.arrays import Bools, Ints
 from hier_docking.controller.table import LOSING
 from hier_docking.errors import InputError
 from hier_docking.symbolic.abstraction import Abstraction
-from hier_docking.symbolic.frontier import next_strips
-from hier_docking.symbolic.packing import Layout, Stencils, Words
+from hier_docking.symbolic.frontier import all_strips, everything_changed, next_strips
+from hier_docking.symbolic.packing import Layout, Words
 from hier_docking.symbolic.predecessor import Board, commit, examine
+from hier_docking.symbolic.stencils import Stencils, select_stencils
+
+#: Pairs of masks (cells, inputs): no tube of one of those inputs may meet those cells.
+Barred = Sequence[tuple[ArrayLike, ArrayLike]]
 
 #: Fewer pairs of a strip and a stencil than this do not repay waking a thread.
 _WORK_PER_THREAD = 20_000
+_DEEPEST_RANK = LOSING - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +50,11 @@ def safety(
     safe: ArrayLike,
     *,
     allowed: ArrayLike = True,
+    barred: Barred = (),
     threads: int | None = None,
 ) -> Strategy:
     """Stay in the safe cells for ever, with the inputs that the mask `allowed` marks."""
-    game = _Game(abstraction, threads)
+    game = _Game(abstraction, barred, threads)
     game.stay(game.pack(safe, "safe"), allowed)
     return game.strategy()
 
@@ -59,13 +66,14 @@ def reach(
     *,
     stay: bool = False,
     stay_inputs: ArrayLike = True,
+    barred: Barred = (),
     threads: int | None = None,
 ) -> Strategy:
     """Reach the goal through free cells.
 
     With `stay`, remain in it for ever, with the inputs that the mask `stay_inputs` marks.
     """
-    game = _Game(abstraction, threads)
+    game = _Game(abstraction, barred, threads)
     passable = game.pack(free, "free")
     won = game.pack(goal, "goal") & passable
     if stay:
@@ -77,12 +85,13 @@ def reach(
 class _Game:
     """Ranks and choices in the packed layout, and the fixed points that fill them."""
 
-    def __init__(self, abstraction: Abstraction, threads: int | None) -> None:
+    def __init__(self, abstraction: Abstraction, barred: Barred, threads: int | None) -> None:
         if threads is not None and threads < 1:
             raise InputError(f"threads must be at least 1, and is {threads}")
         self._abstraction = abstraction
         self._threads = threads or _processors()
         self._layout = Layout.of(abstraction)
+        self._zone, self._barred = self._zones(barred)
         self._rank = np.full(self._layout.shape, LOSING, dtype=np.uint16)
         self._choice = np.zeros(self._layout.shape, dtype=np.uint16)
 
@@ -91,40 +100,55 @@ class _Game:
 
     def stay(self, safe: Words, allowed: ArrayLike) -> Words:
         """The largest subset in which the state can be kept, with every tube safe."""
-        return self._iterate(safe, safe, safe.copy(), allowed, growing=False)
+        kept = self._iterate(safe, safe, allowed, growing=False)
+        self._choice[self._rank == LOSING] = 0
+        return kept
 
     def reach(self, goal: Words, free: Words) -> None:
-        self._iterate(goal, free, free & ~goal, True, growing=True)
+        self._iterate(goal, free, True, growing=True)
 
     def strategy(self) -> Strategy:
-        self._choice[self._rank == LOSING] = 0
-        self._rank = self._layout.to_grid(self._rank)
+        self._rank = self._layout.to_grid(self._rank)  # frees the packed ranks first
         return Strategy(self._rank, self._layout.to_grid(self._choice))
 
-    def _iterate(
-        self, start: Words, safe: Words, undecided: Words, allowed: ArrayLike, *, growing: bool
-    ) -> Words:
-        inputs = _mask(allowed, (len(self._abstraction.inputs),), "the allowed inputs")
-        stencils = self._layout.stencils(self._abstraction, inputs)
-        envelope = stencils.envelope
-        around = np.column_stack([envelope[..., 0].min(axis=0), envelope[..., 1].max(axis=0)])
-        sheets, words, lanes = start[:, :-1].shape
-        changed = np.tile(np.array([0, lanes], dtype=np.int32), (sheets, words, 1))
-        strips = np.empty((sheets * words, 4), dtype=np.int64)
-        board = Board(
-            np.zeros_like(start), safe, undecided ^ start, start.copy(), self._rank, self._choice
+    def _inputs(self, mask: ArrayLike) -> Bools:
+        return _mask(mask, (len(self._abstraction.inputs),), "the marks of inputs")
+
+    def _zones(self, barred: Barred) -> tuple[Ints, Words]:
+        """Inputs that are barred from the same cells form a zone. Each input's, and their cells."""
+        if not barred:
+            zone = np.zeros(len(self._abstraction.inputs), dtype=np.int64)
+            return zone, np.zeros((1, 1, 1, 1), dtype=np.uint64)
+        marks = np.column_stack([self._inputs(inputs) for _, inputs in barred])
+        zones, zone = np.unique(marks, axis=0, return_inverse=True)
+        cells = np.array([self.pack(cells, "barred") for cells, _ in barred])
+        return zone.ravel(), np.array([np.bitwise_or.reduce(cells[marked]) for marked in zones])
+
+    def _iterate(self, start: Words, safe: Words, allowed: ArrayLike, *, growing: bool) -> Words:
+        """Grow or shrink a set of rank 0 until it no longer changes."""
+        stencils = select_stencils(
+            self._abstraction, self._layout, self._inputs(allowed), self._zone
         )
-        everything = np.array([(s, w, 0, lanes) for s in range(sheets) for w in range(words)])
-        commit(board, everything, 0, changed)
+        extent = start[:, :-1].shape
+        strips, changed = all_strips(*extent), everything_changed(*extent)
+        board = Board(
+            winning=np.zeros_like(start),
+            safe=safe & ~self._barred,
+            undecided=safe.copy() if growing else np.zeros_like(start),
+            flipped=start.copy(),
+            rank=self._rank,
+            choice=self._choice,
+        )
+        commit(board, strips, 0, changed[0])
         with ThreadPoolExecutor(self._threads) as pool:
             for iteration in itertools.count(1):
-                due = strips[: next_strips(board.undecided, stencils, around, changed, strips)]
+                due = strips[: next_strips(board.undecided, stencils, changed, strips)]
                 self._examine(pool, board, stencils, due, growing)
-                if not commit(board, due, iteration if growing else LOSING, changed):
+                if not commit(board, due, iteration if growing else LOSING, changed[0]):
                     break
-                if growing and iteration >= LOSING:
+                if growing and iteration > _DEEPEST_RANK:
                     raise InputError(
-                        f"some cells are more than {LOSING - 1:,} periods from the goal, "
+                        f"some cells are more than {_DEEPEST_RANK:,} periods from the goal, "
                         "which a table cannot hold; use a longer period"
                     )
         return board.winning
@@ -133,7 +157,7 @@ class _Game:
         self, pool: ThreadPoolExecutor, board: Board, stencils: Stencils, due: Ints, growing: bool
     ) -> None:
         """Strips write only their own cells, so sharing them out cannot change the result."""
-        work = len(due) * stencils.inputs.shape[1]
+        work = len(due) * len(stencils.inputs) // len(stencils.envelope)
         shares = max(1, min(self._threads, work // _WORK_PER_THREAD))
         own, *others = (due[share::shares].copy() for share in range(shares))
         tasks = [pool.submit(examine, board, stencils, strips, growing) for strips in others]

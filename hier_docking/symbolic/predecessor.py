@@ -3,249 +3,260 @@
 The unit of work is a *strip*: one word of one sheet, over a range of lanes. The set around a strip
 is eroded once for all stencils of one size, after which each stencil costs one shift and one AND
 for 64 cells. A tube is checked only for cells whose end box has passed.
+
+Inner loops count in unsigned integers: a signed index might be negative, which stops LLVM from
+using vector instructions.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy import uint64
 from numpy.typing import NDArray
 
-from hier_docking.arrays import Ints
-from hier_docking.jit import jit
+from hier_docking.arrays import Bools, Ints
+from hier_docking.jit import jit, jit_inner
 from hier_docking.symbolic.abstraction import Offsets
-from hier_docking.symbolic.packing import Stencils, Words
+from hier_docking.symbolic.packing import Words
+from hier_docking.symbolic.stencils import BITS, LANES, Stencils
 
-_NONE, _ONE, _ALL = np.uint64(0), np.uint64(1), ~np.uint64(0)
+_NONE, _ONE, _ALL = uint64(0), uint64(1), ~uint64(0)
 
 
 class Board(NamedTuple):
     """The state of a game. Sets are (sheet, word, lane), and values are (sheet, lane, bit)."""
 
     winning: Words
-    safe: Words  # where tubes may pass
+    safe: Words  # where tubes may pass, for each zone
     undecided: Words
     flipped: Words  # the cells that this iteration adds to `winning`, or removes from it
     rank: NDArray[np.uint16]
     choice: NDArray[np.uint16]
 
 
+class _Strip(NamedTuple):
+    """A strip, and the window around it that its stencils can end in."""
+
+    sheet: int
+    word: int
+    first: int
+    lanes: int
+    lane_low: int  # where the window starts, from the strip's first cell
+    bit_low: int
+    span: int  # the window's lanes
+    rows: int  # and its words
+
+
+class _Scratch(NamedTuple):
+    sheets: Ints
+    pending: Words  # the strip's cells that have no input yet
+    window: Words  # the winning set, eroded along sheets and lanes
+    eroded: Words  # and along bits too
+
+
 @jit
 def examine(board: Board, stencils: Stencils, strips: Ints, growing: bool) -> None:
     """Find an input into the winning set for each undecided cell of the strips.
 
-    `strips` has rows of (sheet, word, first lane, end lane). A growing set flips the cells that
-    have such an input, and a shrinking set flips those that have none.
+    `strips` has rows of (sheet, word, first lane, end lane). A growing
+    set flips the cells that have such an input, and a shrinking set those that have none.
     """
-    lanes = board.winning.shape[2]
-    envelope = stencils.envelope
-    sheets = np.empty(len(board.winning), dtype=np.int64)
-    pending = np.empty(lanes, dtype=np.uint64)
-    scratch = np.empty((2, 0), dtype=np.uint64)
-    for strip in range(len(strips)):
-        sheet, word, first, end = strips[strip]
-        kind = stencils.kind[sheet]
-        lane_low, bit_low = envelope[kind, -2, 0], envelope[kind, -1, 0]
-        span = end - first + envelope[kind, -2, 1] - lane_low
-        rows = (envelope[kind, -1, 1] - bit_low + 127) // 64
-        size = rows * span
-        if scratch.shape[1] < size + span + 1:
-            scratch = np.zeros((2, 2 * (size + span + 1)), dtype=np.uint64)
-        by_lanes, by_both = scratch[0], scratch[1]
-        for i in range(end - first):
-            pending[i] = board.undecided[sheet, word, first + i]
-        left = end - first
-        ends = stencils.end[kind]
-        alive, lane_extent, bit_extent, missed = False, 0, -1, False
-        for k in range(stencils.count[kind]):
-            box = ends[k]
-            if k == 0 or not _same(box, ends[k - 1], len(box) - 2):
-                count = _list_sheets(stencils, sheet, box, sheets)
-                alive = count > 0 and _gather(
-                    board.winning,
-                    sheets,
-                    count,
-                    64 * word + bit_low,
-                    first + lane_low,
-                    rows,
-                    span,
-                    by_lanes,
-                )
-                lane_extent, bit_extent = 0, -1
-            elif missed and _same(box, ends[k - 1], len(box)):
-                continue
-            if not alive:
-                continue
-            while lane_extent < box[-2, 1] - box[-2, 0]:
-                _erode_lanes(by_lanes, size)
-                lane_extent, bit_extent = lane_extent + 1, -1
-            if bit_extent < 0:
-                for i in range(size):
-                    by_both[i] = by_lanes[i]
-                bit_extent = 0
-            while bit_extent < box[-1, 1] - box[-1, 0]:
-                _erode_bits(by_both, size, span)
-                bit_extent += 1
-            shift = box[-1, 0] - bit_low
-            start = (shift >> 6) * span + box[-2, 0] - lane_low
-            missed = not _meets(pending, end - first, by_both, start, span, shift & 63)
-            if missed:
-                continue
-            tube = stencils.tube[kind, k]
-            count = _list_sheets(stencils, sheet, tube, sheets)
-            if count == 0:
-                continue
-            left = 0
-            for i in range(end - first):
-                cells = pending[i] & _funnel(
-                    by_both[start + i], by_both[start + span + i], shift & 63
-                )
-                if cells:
-                    cells = _tube_safe(board.safe, sheets, count, tube, word, first + i, cells)
-                    pending[i] ^= cells
-                    _assign(board.choice, sheet, word, first + i, cells, stencils.inputs[kind, k])
-                left += pending[i] != 0
-            if left == 0:
+    around = stencils.around
+    rows = (around[BITS, 1] - around[BITS, 0]) // 64 + 3  # one more than any window has
+    span = board.winning.shape[2] + around[LANES, 1] - around[LANES, 0]
+    words = np.zeros((3, rows * span), dtype=uint64)
+    scratch = _Scratch(np.empty(len(stencils.kind), dtype=np.int64), words[0], words[1], words[2])
+    for index in range(len(strips)):
+        _examine_strip(board, stencils, _strip(stencils, strips[index]), scratch, growing)
+
+
+@jit_inner
+def _strip(stencils: Stencils, row: Ints) -> _Strip:
+    envelope, lanes = stencils.envelope[stencils.kind[row[0]]], row[3] - row[2]
+    lane_low, bit_low = envelope[LANES, 0], envelope[BITS, 0]
+    span, rows = lanes + envelope[LANES, 1] - lane_low, (envelope[BITS, 1] - bit_low + 127) // 64
+    return _Strip(row[0], row[1], row[2], lanes, lane_low, bit_low, span, rows)
+
+
+@jit_inner
+def _examine_strip(
+    board: Board, stencils: Stencils, strip: _Strip, scratch: _Scratch, growing: bool
+) -> None:
+    undecided = board.undecided[strip.sheet, strip.word, strip.first :]
+    for i in range(strip.lanes):
+        scratch.pending[i] = undecided[i]
+    kind = stencils.kind[strip.sheet]
+    for group in range(stencils.first_group[kind], stencils.first_group[kind + 1]):
+        ends = stencils.end[stencils.first_stencil[group]]
+        count = _list_sheets(stencils.shape, stencils.wraps, strip.sheet, ends, scratch.sheets)
+        if count and _gather(board.winning, scratch.sheets[:count], strip, scratch.window):
+            _try_group(board, stencils, group, strip, scratch)
+            if not _any(scratch.pending, strip.lanes):
                 break
-        for i in range(end - first):
-            undecided = board.undecided[sheet, word, first + i]
-            board.flipped[sheet, word, first + i] = (
-                undecided ^ pending[i] if growing else pending[i]
-            )
+    flipped = board.flipped[strip.sheet, strip.word, strip.first :]
+    for i in range(strip.lanes):
+        flipped[i] = undecided[i] ^ scratch.pending[i] if growing else scratch.pending[i]
 
 
-@jit
-def _same(box: Offsets, other: Offsets, axes: int) -> bool:
-    for axis in range(axes):
-        if box[axis, 0] != other[axis, 0] or box[axis, 1] != other[axis, 1]:
-            return False
-    return True
+@jit_inner
+def _try_group(
+    board: Board, stencils: Stencils, group: int, strip: _Strip, scratch: _Scratch
+) -> None:
+    """Extents only rise within a group, so each erosion goes on from the last."""
+    pending, window, eroded = scratch.pending, scratch.window, scratch.eroded
+    size, span = uint64(strip.rows * strip.span), uint64(strip.span)
+    lane_extent, bit_extent = 0, -1
+    for stencil in range(stencils.first_stencil[group], stencils.first_stencil[group + 1]):
+        end = stencils.end[stencil]
+        while lane_extent < end[LANES, 1] - end[LANES, 0]:
+            for i in range(size):
+                window[i] &= window[i + _ONE]
+            lane_extent, bit_extent = lane_extent + 1, -1
+        if bit_extent < end[BITS, 1] - end[BITS, 0]:
+            bit_extent = end[BITS, 1] - end[BITS, 0]
+            _erode_bits(window, size, span, bit_extent, eroded)
+        rows, shift = divmod(end[BITS, 0] - strip.bit_low, 64)
+        start = uint64(rows * strip.span + end[LANES, 0] - strip.lane_low)
+        low, high, met = eroded[start:], eroded[start + span :], _NONE
+        for i in range(strip.lanes):
+            met |= pending[i] & _funnel(low[i], high[i], shift)
+        if met:
+            _claim(board, stencils, stencil, strip, scratch, low, high, shift)
 
 
-@jit
-def _funnel(low: np.uint64, high: np.uint64, shift: int) -> np.uint64:
-    """64 bits of a double word, from bit `shift` on."""
-    return (low >> np.uint64(shift)) | ((high << _ONE) << np.uint64(63 - shift))
+@jit_inner
+def _erode_bits(window: Words, size: uint64, span: uint64, extent: int, eroded: Words) -> None:
+    for i in range(size):
+        eroded[i] = window[i]
+    for _ in range(extent):
+        for i in range(size):
+            eroded[i] &= _funnel(eroded[i], eroded[i + span], 1)
 
 
-@jit
-def _list_sheets(stencils: Stencils, sheet: int, box: Offsets, sheets: Ints) -> int:
+@jit_inner
+def _claim(
+    board: Board,
+    stencils: Stencils,
+    stencil: int,
+    strip: _Strip,
+    scratch: _Scratch,
+    low: Words,
+    high: Words,
+    shift: int,
+) -> None:
+    """Give the stencil's input to the pending cells whose end box wins and whose tube is safe."""
+    tube, held = stencils.tube[stencil], stencils.inputs[stencil]
+    count = _list_sheets(stencils.shape, stencils.wraps, strip.sheet, tube, scratch.sheets)
+    safe, sheets = board.safe[stencils.zone[held]], scratch.sheets[:count]
+    for i in range(strip.lanes if count else 0):
+        cells = scratch.pending[i] & _funnel(low[i], high[i], shift)
+        if cells:
+            cells = _with_safe_tube(safe, sheets, tube, strip.word, strip.first + i, cells)
+            scratch.pending[i] ^= cells
+            _assign(board.choice[strip.sheet, strip.first + i], strip.word, cells, held)
+
+
+@jit_inner
+def _list_sheets(shape: Ints, wraps: Bools, sheet: int, box: Offsets, sheets: Ints) -> int:
     """List the sheets in a box about a sheet. Returns how many, or 0 if it leaves the grid."""
     sheets[0], count, stride = 0, 1, 1
-    for axis in range(len(stencils.shape) - 1, -1, -1):
-        size = stencils.shape[axis]
-        sheet, place = divmod(sheet, size)
+    for axis in range(len(shape) - 1, -1, -1):
+        size = shape[axis]
+        sheet, place = divmod(sheet, size) if axis else (0, sheet)
         low, high = place + box[axis, 0], place + box[axis, 1]
-        if (low < 0 or high >= size) and not stencils.wraps[axis]:
+        if (low < 0 or high >= size) and not wraps[axis]:
             return 0
         width = min(high - low + 1, size)
         for step in range(width - 1, -1, -1):
-            place = low + step
-            if not 0 <= place < size:
-                place %= size
+            place = low + step if 0 <= low + step < size else (low + step) % size
             for j in range(count):
                 sheets[step * count + j] = sheets[j] + place * stride
         count, stride = count * width, stride * size
     return count
 
 
-@jit
-def _word_or_empty(cells: Words, word: int) -> int:
-    return word if 0 <= word < cells.shape[1] else cells.shape[1] - 1
+@jit_inner
+def _gather(cells: Words, sheets: Ints, strip: _Strip, window: Words) -> bool:
+    """Fill the window with the cells that are in all the sheets. Returns whether there is any."""
+    lane = strip.first + strip.lane_low
+    first, end = max(lane, 0), min(lane + strip.span, cells.shape[2])
+    word, shift = divmod(64 * strip.word + strip.bit_low, 64)
+    for i in range(strip.rows * strip.span):
+        window[i] = _NONE
+    for row in range(strip.rows):
+        part = window[row * strip.span + first - lane :]
+        for i in range(end - first):
+            part[i] = _ALL
+        for sheet in sheets:
+            low = cells[sheet, _word_or_empty(cells, word + row), first:]
+            high = cells[sheet, _word_or_empty(cells, word + row + 1), first:]
+            for i in range(end - first):
+                part[i] &= _funnel(low[i], high[i], shift)
+    return _any(window, strip.rows * strip.span)
 
 
-@jit
-def _gather(
-    cells: Words, sheets: Ints, count: int, bit: int, lane: int, rows: int, span: int, out: Words
-) -> bool:
-    """AND the sheets over `rows` words from a bit and `span` lanes. Returns whether any is set."""
-    first, end = max(lane, 0), min(lane + span, cells.shape[2])
-    seen = _NONE
-    for i in range(rows * span):
-        out[i] = _NONE
-    for row in range(rows):
-        low, high = (
-            _word_or_empty(cells, (bit >> 6) + row),
-            _word_or_empty(cells, (bit >> 6) + row + 1),
-        )
-        target, source = np.uint64(row * span + first - lane), np.uint64(first)
-        for i in range(np.uint64(max(end - first, 0))):
-            out[target + i] = _ALL
-        for j in range(count):
-            sheet = sheets[j]
-            for i in range(np.uint64(max(end - first, 0))):
-                out[target + i] &= _funnel(
-                    cells[sheet, low, source + i], cells[sheet, high, source + i], bit & 63
-                )
-    for i in range(rows * span):
-        seen |= out[i]
-    return seen != 0
-
-
-@jit
-def _erode_lanes(cells: Words, size: int) -> None:
-    for i in range(size):
-        cells[i] &= cells[i + 1]
-
-
-@jit
-def _erode_bits(cells: Words, size: int, span: int) -> None:
-    for i in range(np.uint64(size)):
-        cells[i] &= _funnel(cells[i], cells[i + np.uint64(span)], 1)
-
-
-@jit
-def _meets(pending: Words, lanes: int, eroded: Words, start: int, span: int, shift: int) -> bool:
-    low, high, seen = np.uint64(start), np.uint64(start + span), _NONE
-    for i in range(np.uint64(lanes)):
-        seen |= pending[i] & _funnel(eroded[low + i], eroded[high + i], shift)
-    return seen != 0
-
-
-@jit
-def _tube_safe(
-    safe: Words, sheets: Ints, count: int, tube: Offsets, word: int, lane: int, cells: np.uint64
-) -> np.uint64:
+@jit_inner
+def _with_safe_tube(
+    safe: Words, sheets: Ints, tube: Offsets, word: int, lane: int, cells: uint64
+) -> uint64:
     """Those of the cells of one word whose whole tube is safe."""
-    first, last = lane + tube[-2, 0], lane + tube[-2, 1]
+    first, last = lane + tube[LANES, 0], lane + tube[LANES, 1]
     if first < 0 or last >= safe.shape[2]:
         return _NONE
     low = _NONE
-    for step in range(tube[-1, 0] >> 6, (tube[-1, 1] >> 6) + 2):
-        source, high = _word_or_empty(safe, word + step), _NONE
-        if source < safe.shape[1] - 1:
+    for step in range(tube[BITS, 0] >> 6, (tube[BITS, 1] >> 6) + 2):
+        high = _NONE
+        if 0 <= word + step < safe.shape[1] - 1:
             high = _ALL
-            for j in range(count):
-                for other in range(first, last + 1):
-                    high &= safe[sheets[j], source, other]
+            for sheet in sheets:
+                for other in range(uint64(first), uint64(last + 1)):
+                    high &= safe[uint64(sheet), uint64(word + step), other]
         base = 64 * (step - 1)
-        for shift in range(max(tube[-1, 0] - base, 0), min(tube[-1, 1] - base, 63) + 1):
+        for shift in range(max(tube[BITS, 0] - base, 0), min(tube[BITS, 1] - base, 63) + 1):
             cells &= _funnel(low, high, shift)
         low = high
     return cells
 
 
-@jit
-def _assign(
-    values: NDArray[np.uint16], sheet: int, word: int, lane: int, cells: np.uint64, value: int
-) -> None:
+@jit_inner
+def _funnel(low: uint64, high: uint64, shift: int) -> uint64:
+    """64 bits of a double word, from bit `shift` on."""
+    return (low >> uint64(shift)) | ((high << _ONE) << uint64(63 - shift))
+
+
+@jit_inner
+def _word_or_empty(cells: Words, word: int) -> int:
+    return word if 0 <= word < cells.shape[1] else cells.shape[1] - 1
+
+
+@jit_inner
+def _any(words: Words, count: int) -> bool:
+    seen = _NONE
+    for i in range(count):
+        seen |= words[i]
+    return bool(seen)
+
+
+@jit_inner
+def _assign(values: NDArray[np.uint16], word: int, cells: uint64, value: int) -> None:
     while cells:
-        values[sheet, lane, 64 * word + np.int64(trailing_zeros(cells))] = value
+        values[uint64(64 * word) + trailing_zeros(cells)] = value  # type: ignore[call-arg]
         cells &= cells - _ONE
 
 
 @jit
 def commit(board: Board, strips: Ints, rank: int, changed: Ints) -> bool:
-    """Apply the flips and give those cells the rank. `changed` gets their range of lanes."""
+    """Flip the strips' cells and give them the rank. `changed` gets the range of their lanes."""
     moved = False
-    for strip in range(len(strips)):
-        sheet, word, first, end = strips[strip]
-        for lane in range(first, end):
+    for index in range(len(strips)):
+        sheet, word = strips[index, 0], strips[index, 1]
+        for lane in range(strips[index, 2], strips[index, 3]):
             cells = board.flipped[sheet, word, lane]
             if cells:
                 board.winning[sheet, word, lane] ^= cells
                 board.undecided[sheet, word, lane] ^= cells
-                _assign(board.rank, sheet, word, lane, cells, rank)
+                _assign(board.rank[sheet, lane], word, cells, rank)
                 changed[sheet, word, 0] = min(changed[sheet, word, 0], lane)
                 changed[sheet, word, 1] = max(changed[sheet, word, 1], lane + 1)
                 moved = True

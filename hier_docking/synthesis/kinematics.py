@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hier_docking.arrays import Floats, Ints
-from hier_docking.jit import jit
+from hier_docking.jit import jit, jit_inner
 from hier_docking.symbolic.abstraction import Sweep
 
 SUB_STEPS = 16
@@ -54,7 +54,8 @@ def _integrate(
                 elif axis == 1:
                     _wave_ranges(sway, surge, arc, slowest, fastest)
                 else:
-                    slowest[:] = fastest[:] = yaw_rate
+                    for i in range(SUB_STEPS):
+                        slowest[i] = fastest[i] = yaw_rate
                 low, high, least, most = 0.0, 0.0, np.inf, -np.inf
                 for i in range(SUB_STEPS):
                     low += (slowest[i] - drift[axis]) * step
@@ -64,7 +65,7 @@ def _integrate(
                 tube[box, k, axis, 0], tube[box, k, axis, 1] = least, most
 
 
-@jit
+@jit_inner
 def _wave_ranges(a: float, b: float, arcs: Floats, lowest: Floats, highest: Floats) -> None:
     """The range of a cos + b sin on each arc, given as cos and sin of each end, and its length."""
     amplitude = math.sqrt(a * a + b * b)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hier_docking.arrays import Bools, Floats
-from hier_docking.jit import jit
+from hier_docking.jit import jit, jit_inner
 
 
 @jit
@@ -26,7 +26,7 @@ def strike_swept(segments: Floats, shape: Floats, kept: Bools) -> None:
             left[row], right[row] = np.inf, -np.inf
 
 
-@jit
+@jit_inner
 def _trace_sum(segment: Floats, shape: Floats, left: Floats, right: Floats) -> tuple[int, int]:
     """Trace the outline of a segment plus the shape, and return the rows that it spans."""
     along_x, along_y = segment[1, 0] - segment[0, 0], segment[1, 1] - segment[0, 1]
@@ -46,7 +46,7 @@ def _trace_sum(segment: Floats, shape: Floats, left: Floats, right: Floats) -> t
     return _rows_between(top, bottom, len(left))
 
 
-@jit
+@jit_inner
 def _trace_line(x0: float, y0: float, x1: float, y1: float, left: Floats, right: Floats) -> None:
     """Widen each row's interval to the point where the line crosses it."""
     if x0 == x1:
@@ -57,6 +57,6 @@ def _trace_line(x0: float, y0: float, x1: float, y1: float, left: Floats, right:
         left[row], right[row] = min(left[row], y), max(right[row], y)
 
 
-@jit
+@jit_inner
 def _rows_between(top: float, bottom: float, rows: int) -> tuple[int, int]:
     return math.ceil(min(max(top, 0.0), rows)), math.floor(max(min(bottom, rows - 1.0), -1.0))
