@@ -47,11 +47,20 @@ def write_arrays(path: str | os.PathLike[str], arrays: Arrays) -> None:
                 np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
 
 
+def is_archive(path: str | os.PathLike[str]) -> bool:
+    """Whether there is a file that begins as an .npz does."""
+    try:
+        with Path(path).open("rb") as file:
+            return file.read(len(_ZIP_MAGIC)) == _ZIP_MAGIC
+    except OSError:
+        return False
+
+
 def read_arrays(path: str | os.PathLike[str]) -> Arrays:
     """Every array in the file. There are none in a file that is no .npz at all."""
     try:
         with Path(path).open("rb") as file:
-            return _unpack(path, file) if file.read(len(_ZIP_MAGIC)) == _ZIP_MAGIC else {}
+            return _unpack(path, file) if is_archive(path) else {}
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
 

@@ -25,10 +25,10 @@ _EXPECTED = {
     "tuple": "a list in [brackets]",
 }
 _HINTS = {
+    r"[-+]?\.(nan|NaN|NAN|inf|Inf|INF)": "NaN and infinity are not allowed",
     r"[-+]?\d*,\d+([eE][-+]?\d+)?": "write a decimal point, not a decimal comma",
     r"[-+]?[\d.]+ *(°|deg\w*)(/s)?": "write no unit: degrees if the key ends in _deg, else radians",
     r"[-+]?[\d.]+ *[A-Za-z%][A-Za-z/]*": "write the number alone, in SI units",
-    r"[-+]?\.(nan|NaN|NAN|inf|Inf|INF)": "NaN and infinity are not allowed",
 }
 
 

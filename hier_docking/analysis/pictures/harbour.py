@@ -43,8 +43,10 @@ def draw_chart(axes: Axes, scenario: Scenario) -> None:
     shore = {"edgecolor": SHORE, "zorder": _LAND_LAYER}
     draw_shape(axes, land(scenario.obstacles) & basin, facecolor=LAND, linewidth=0.8, **shore)
     draw_shape(axes, basin, fill=False, linewidth=1.6, **shore)
-    look = {"facecolor": (TARGET, 0.2), "edgecolor": TARGET, "zorder": _TARGET_LAYER}
-    draw_shape(axes, shape_of(scenario.target) & basin, label="target", **look)
+    target, tint = shape_of(scenario.target) & basin, {"facecolor": (TARGET, 0.2)}
+    # The tint goes under any image, whose colours it would change.
+    draw_shape(axes, target, edgecolor=TARGET, zorder=_WATER_LAYER, label="target", **tint)
+    draw_shape(axes, target, edgecolor=TARGET, zorder=_TARGET_LAYER, fill=False)
     frame(axes, scenario.workspace, 0.015 * _extent(scenario))
 
 
@@ -61,12 +63,13 @@ def draw_hull(axes: Axes, scenario: Scenario, pose: ArrayLike, **style: Any) -> 
     """The footprint at a pose, with an arrowhead towards the bow. `style` is a patch's."""
     outline = scenario.outline
     look = {"facecolor": (HULL, 0.2), "edgecolor": HULL, "zorder": _HULL_LAYER} | style
-    size = 0.02 * _extent(scenario)
+    size, ahead = 0.02 * _extent(scenario), np.zeros(2)
     if len(outline) > 1:
         draw_shape(axes, shapely.Polygon(place(outline, pose)), **look)
-        size = 0.6 * np.ptp(outline, axis=0).min()
+        size = 0.4 * np.ptp(outline, axis=0).min()
+        ahead = outline.min(axis=0) + np.ptp(outline, axis=0) * (0.75, 0.5)
         look |= {"facecolor": look["edgecolor"], "fill": True, "linewidth": 0, "label": None}
-    arrowhead = size * np.array([[1, 0], [-0.6, 0.5], [-0.25, 0], [-0.6, -0.5]])
+    arrowhead = ahead + size * np.array([[1, 0], [-0.6, 0.5], [-0.25, 0], [-0.6, -0.5]])
     draw_shape(axes, shapely.Polygon(place(arrowhead, pose)), **look)
 
 

@@ -1,0 +1,37 @@
+"""`hier-docking plot`: draw a scenario or a controller."""
+
+import argparse
+from pathlib import Path
+
+from hier_docking.analysis.pictures.layout import FORMATS, save_figure
+from hier_docking.analysis.pictures.scenario import scenario_figure
+from hier_docking.analysis.pictures.winning import controller_figure
+from hier_docking.cli.outcome import Outcome
+from hier_docking.controller.archive import is_archive
+from hier_docking.controller.file import load_controller
+from hier_docking.model.loading import load_scenario
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "source", metavar="SCENARIO|FILE", help="a scenario's path or name, or a controller file"
+    )
+    parser.add_argument(
+        "-o",
+        "--out",
+        type=Path,
+        metavar="PICTURE",
+        help=f"ending in {', '.join(FORMATS)} (default: NAME_scenario.png or NAME_winning.png)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    if arguments.source.endswith(".npz") or is_archive(arguments.source):
+        figure = controller_figure(load_controller(arguments.source))
+        name = f"{Path(arguments.source).stem}_winning.png"
+    else:
+        figure = scenario_figure(load_scenario(arguments.source))
+        name = f"{Path(arguments.source).stem}_scenario.png"
+    out = arguments.out or name
+    save_figure(figure, out)
+    return Outcome(f"wrote {out}", {"picture": str(out)})
