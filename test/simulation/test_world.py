@@ -101,7 +101,9 @@ def test_an_azimuth_takes_time_to_turn_and_saturates():
 
 
 def test_a_lost_thruster_gives_nothing():
-    world = calm(vessel="enterprise", faults=[dict(kind="lost_thruster", thruster="tunnel", at=1)])
+    world = calm(
+        vessel="enterprise", faults=[{"kind": "lost_thruster", "thruster": "tunnel", "at": 1}]
+    )
     world.command_thrusters([[0, 0], [0, 0], [0, 0.5]])
     world.advance_to(0.9)
     assert (world.force[1], world.lost_thrusters) == (pytest.approx(0.5), set())
