@@ -49,7 +49,7 @@ def pose(message: Message, frames: Frames = NED) -> Vector:
 
 def force(message: Message, frames: Frames = NED) -> Vector:
     """(Surge force, sway force, yaw moment) of a Wrench or a WrenchStamped."""
-    wrench = getattr(message, "wrench", message)
+    wrench: Message = getattr(message, "wrench", message)
     return frames.force((wrench.force.x, wrench.force.y, wrench.torque.z))
 
 

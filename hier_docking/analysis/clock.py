@@ -1,0 +1,68 @@
+"""One time line for a bag: the header stamps of the vessel's motion, when they are usable.
+
+The bag's own time is the recorder's, which under simulated time has nothing to do with the run.
+"""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from hier_docking.arrays import Bools, Floats
+
+#: Times that differ by more seconds than this come from different clocks.
+FAR = 5.0
+
+
+class Clock:
+    """`stamped` is false when the motion's stamps are no use and the bag's time stands in."""
+
+    def __init__(self, received: Floats, stamps: Floats) -> None:
+        sound = _sound(received, stamps)
+        self.stamped = bool(sound.mean() >= 0.5)
+        self._received = received[sound] if self.stamped else received[:1]
+        self._offsets = (stamps - received)[sound] if self.stamped else np.zeros(1)
+
+    @property
+    def offset(self) -> float:
+        """How far the time line is typically ahead of the bag's time."""
+        return float(np.median(self._offsets))
+
+    def at(self, received: Floats) -> Floats:
+        """The time line at these times of the bag."""
+        if abs(self.offset) < FAR and np.ptp(self._offsets) < FAR:
+            return received  # One clock; the difference is the delay of the measurement.
+        return received + np.interp(received, self._received, self._offsets)
+
+    def skew(self, received: Floats, stamps: Floats) -> float:
+        """What brings another sender's stamps onto the time line; 0 if they are on it."""
+        given = stamps > 0
+        if not given.any():
+            return 0.0
+        skew = float(np.median((self.at(received) - stamps)[given]))
+        return skew if abs(skew) > FAR else 0.0
+
+    def times(self, received: Floats, stamps: Floats) -> Floats:
+        """When another sender's messages were sent: by their stamps, if they have any."""
+        arrival, sent = self.at(received), stamps + self.skew(received, stamps)
+        return np.where((stamps > 0) & (sent < arrival + FAR), sent, arrival)
+
+    def motion_times(self, received: Floats, stamps: Floats) -> tuple[Floats, Bools]:
+        """When poses were measured, and which of them have a believable time."""
+        if not self.stamped:
+            return received, advancing(received)
+        return stamps, _sound(received, stamps)
+
+
+def advancing(times: Floats) -> Bools:
+    """Which times are later than all before them."""
+    return times > np.concatenate([[-np.inf], np.maximum.accumulate(times)[:-1]])
+
+
+def _sound(received: Floats, stamps: Floats) -> Bools:
+    """Not zero, repeated or old, nor so far ahead that all later ones would seem old."""
+    sound = stamps > 0
+    if not sound.any():
+        return sound
+    offsets = (stamps - received)[sound]
+    sound[sound] = offsets - median_filter(offsets, size=51, mode="mirror") < FAR
+    sound[0] |= stamps[0] == 0 and stamps[stamps > 0].min() < 1  # A clock that starts at zero.
+    return advancing(np.where(sound, stamps, -np.inf))

@@ -1,0 +1,1 @@
+"""What an analysis writes: the page, the figures and the tables."""

@@ -1,0 +1,154 @@
+"""The figures. The page shows the very ones that are saved for papers."""
+
+import math
+from pathlib import Path
+from typing import IO
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hier_docking.analysis.evidence import Evidence
+from hier_docking.analysis.pictures.harbour import HULL, MARGIN, draw_harbour, draw_hull
+from hier_docking.analysis.signals import Signal
+from hier_docking.analysis.verdict import Verdict
+from hier_docking.arrays import Floats, Ints
+
+VESSEL = "#1663c7"
+REFERENCE = "#d1342b"
+#: Where every chart's time axis begins and ends, as shares of its width.
+AXIS_SPAN = (0.075, 0.985)
+
+_WIDTH, _PANEL_HEIGHT, _TITLE_HEIGHT, _FOOT_HEIGHT = 10.0, 1.05, 0.32, 0.45
+_BUCKETS = 900
+_TRACK_POINTS = 4000
+_HEADINGS = 18
+
+
+def draw_figures(evidence: Evidence, verdict: Verdict) -> dict[str, Figure]:
+    """The track, then a chart for each group of signals that the bag allows."""
+    groups = {
+        "errors": evidence.errors,
+        "clearance": evidence.clearance,
+        "forces": evidence.forces,
+        "speeds": evidence.speeds,
+        "loop": evidence.loop,
+        "disturbance": evidence.disturbances,
+    }
+    span, breach = time_span(evidence), verdict.breach.time if verdict.breach else None
+    charts = {name: _chart(signals, span, breach) for name, signals in groups.items() if signals}
+    return {"track": _track(evidence, breach)} | charts
+
+
+def save_figure(figure: Figure, target: Path | IO[bytes], kind: str | None = None) -> None:
+    # Journals refuse the Type 3 fonts that matplotlib embeds by default.
+    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "hier_docking"}):
+        figure.savefig(target, format=kind, dpi=200)
+
+
+def time_span(evidence: Evidence) -> tuple[float, float]:
+    time = evidence.voyage.track.time
+    return float(time[0]), float(max(time[-1], time[0] + 1e-3))
+
+
+def spread(count: int, most: int) -> Ints:
+    """At most `most` evenly spaced indices, the first and the last among them."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def _track(evidence: Evidence, breach: float | None) -> Figure:
+    track, controller = evidence.voyage.track, evidence.controller
+    shown = spread(len(track.time), _TRACK_POINTS)
+    states, reference = track.states[shown], evidence.tracking.reference[shown]
+    figure = Figure(figsize=(6.4, 7.2), layout="compressed")
+    axes = figure.add_subplot(xlabel="east (m)", ylabel="north (m)")
+    marks = _along(states, _HEADINGS)
+    if controller:
+        scenario = evidence.surroundings[-1].applied_to(controller.scenario)
+        draw_harbour(axes, scenario, controller.error_bound)
+        if len(scenario.outline) > 1:
+            for pose in marks[:-1:3]:
+                draw_hull(axes, scenario, pose, facecolor="none", edgecolor=(HULL, 0.35))
+            draw_hull(axes, scenario, states[-1])
+    else:
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.grid(color="0.92")
+    if evidence.errors:
+        axes.plot(reference[:, 1], reference[:, 0], color=REFERENCE, lw=2.6, label="reference")
+    axes.plot(states[:, 1], states[:, 0], color=VESSEL, lw=1.2, label="vessel")
+    north, east, heading = marks.T[:3]
+    axes.quiver(
+        east,
+        north,
+        np.sin(heading),
+        np.cos(heading),
+        units="inches",
+        scale=4.5,
+        width=0.011,
+        zorder=4,
+    )
+    axes.plot([], [], "k", marker=r"$\rightarrow$", ls="", ms=11, mew=0.2, label="heading")
+    if breach is not None:
+        north, east = track.at(np.array([breach]))[0, :2]
+        axes.plot(east, north, "X", color=REFERENCE, mec="white", ms=11, zorder=5, label="breach")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
+    return figure
+
+
+def _along(states: Floats, count: int) -> Floats:
+    """States evenly spaced along the way sailed."""
+    sailed = np.cumsum([0, *np.linalg.norm(np.diff(states[:, :2], axis=0), axis=1)])
+    return states[np.unique(np.searchsorted(sailed, np.linspace(0, sailed[-1], count)))]
+
+
+def _chart(signals: list[Signal], span: tuple[float, float], breach: float | None) -> Figure:
+    height = len(signals) * (_PANEL_HEIGHT + _TITLE_HEIGHT) + _FOOT_HEIGHT
+    figure = Figure(figsize=(_WIDTH, height))
+    layout = {
+        "left": AXIS_SPAN[0],
+        "right": AXIS_SPAN[1],
+        "top": 1 - _TITLE_HEIGHT / height,
+        "bottom": _FOOT_HEIGHT / height,
+        "hspace": _TITLE_HEIGHT / _PANEL_HEIGHT,
+    }
+    panels = figure.subplots(len(signals), sharex=True, squeeze=False, gridspec_kw=layout)[:, 0]
+    for axes, signal in zip(panels, signals, strict=True):
+        _panel(axes, signal)
+        if breach is not None:
+            axes.axvline(breach, color=REFERENCE, lw=1)
+    panels[-1].set_xlim(span)
+    panels[-1].set_xlabel("time (s)", fontsize="small", labelpad=2)
+    return figure
+
+
+def _panel(axes: Axes, signal: Signal) -> None:
+    values = np.where(np.abs(signal.values) < 1e100, signal.values, np.nan)
+    shown = _extremes(values)
+    axes.plot(signal.time[shown], values[shown], color=VESSEL, lw=1)
+    signed = not signal.is_floor and bool((values < 0).any())
+    if signal.finding != "not judged":
+        shown = _extremes(signal.limits)
+        for sign in (1, -1) if signed else (1,):
+            axes.plot(signal.time[shown], sign * signal.limits[shown], "--", color=MARGIN, lw=1.1)
+    if not signed:
+        top = max(axes.dataLim.y1, 1e-3) if math.isfinite(axes.dataLim.y1) else 1
+        axes.set_ylim(min(axes.dataLim.y0, -0.04 * top), 1.12 * top)
+    axes.set_title(f"{signal.title} ({signal.unit})", loc="left", fontsize="medium", pad=4)
+    axes.spines[:].set_visible(False)
+    axes.set_facecolor("#f6f8fa")
+    axes.grid(color="white", lw=1.2)
+    axes.tick_params(length=0, labelsize="small")
+
+
+def _extremes(values: Floats) -> Ints:
+    """Few enough indices to draw, with every peak and every long hole among them."""
+    size = len(values) // _BUCKETS
+    if size < 3:
+        return np.arange(len(values))
+    buckets = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
+    holes = np.isnan(buckets)
+    least = np.where(holes, np.inf, buckets).argmin(axis=1)
+    most = np.where(holes, -np.inf, buckets).argmax(axis=1)
+    picked = (np.arange(len(buckets)) * size + np.stack([least, most])).ravel()
+    return np.unique([0, *picked.clip(max=len(values) - 1), len(values) - 1])

@@ -1,0 +1,116 @@
+"""On shoeboxpy's plants, and on the paper's vessel for the coupling of sway and yaw."""
+
+import json
+
+import numpy as np
+import pytest
+from recordings import BUILD, Log
+from scipy.integrate import solve_ivp
+from shoeboxpy import model3dof, model6dof
+
+from hier_docking.analysis.identification import identify
+from hier_docking.analysis.voyage import Reading, read_voyage
+from hier_docking.cli import main
+from hier_docking.model.loading import load_vessel
+
+STEP = 0.1
+TIMES = np.arange(1200) * STEP
+PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
+SENSOR_NOISE = np.array([0.001, 0.001, 0.002, 0.003, 0.003, 0.003])
+
+
+def manoeuvre(strength):
+    waves = np.sin(np.outer(TIMES, [0.5, 0.7, 0.9])) + np.sin(np.outer(TIMES, [0.17, 0.23, 0.31]))
+    return waves * strength
+
+
+def sail_shoebox(strength=(0.3, 0.3, 0.05)):
+    box = model3dof.Shoebox(L=1.0, B=0.3, T=0.05, beta_u=0.2, beta_v=0.5, beta_r=0.4)
+    forces, states = manoeuvre(strength), []
+    for force in forces:
+        states.append(np.concatenate(box.get_states()))
+        box.step(tau=force, dt=STEP)
+    return box, np.array(states), forces
+
+
+def record(folder, states, forces, noise=0, build=BUILD.odometry):
+    measured = states + noise * np.random.default_rng(1).normal(size=states.shape)
+    log = Log().poses(TIMES, measured, build=build)
+    return log.poses(TIMES, forces, "/thrust", BUILD.wrench_stamped).write(folder)
+
+
+@pytest.mark.parametrize(
+    ("noise", "build"),
+    [(0, BUILD.odometry), (SENSOR_NOISE, BUILD.odometry), (SENSOR_NOISE, BUILD.pose_stamped)],
+    ids=["exact", "noisy", "noisy poses"],
+)
+def test_the_vessel_file_holds_the_shoebox(tmp_path, capsys, noise, build):
+    box, states, forces = sail_shoebox()
+    bag, out = record(tmp_path / "bag", states, forces, noise, build), tmp_path / "box.yaml"
+    assert main(["identify", str(bag), "-o", str(out), "--json"]) == 0
+    vessel, result = load_vessel(out), json.loads(capsys.readouterr().out)
+    assert np.diag(vessel.mass) == pytest.approx(np.diag(box.M_eff), rel=0.04)
+    assert np.diag(vessel.damping) == pytest.approx(np.diag(box.D), rel=0.04)
+    assert (np.abs(vessel.mass - box.M_eff) <= 4 * np.array(result["mass_error"])).all()
+    assert (np.abs(vessel.damping - box.D) <= 4 * np.array(result["damping_error"])).all()
+    assert result["warnings"] == []
+
+
+def test_a_shoebox_in_six_degrees_of_freedom(tmp_path):
+    box = model6dof.Shoebox(L=1.0, B=0.3, T=0.05, GM_phi=0.2, GM_theta=0.5)
+    forces, states = manoeuvre((0.1, 0.1, 0.02)), []
+    for surge, sway, yaw in forces:
+        states.append(np.concatenate(box.get_states()))
+        box.step(tau=np.array([surge, sway, 0, 0, 0, yaw]), dt=STEP)
+    fit = identify(read_voyage(record(tmp_path / "bag", np.array(states), forces), Reading()))
+    assert np.diag(fit.mass) == pytest.approx(np.diag((box.MRB + box.MA)[PLANAR]), rel=0.05)
+    assert np.diag(fit.damping) == pytest.approx(np.diag(box.D[PLANAR]), rel=0.1)
+
+
+def test_coupling_and_the_form_of_the_coriolis_terms_are_found(tmp_path):
+    vessel, forces = load_vessel("psv_1_30"), manoeuvre((5, 5, 2))
+    inverse, tensor = np.linalg.inv(vessel.mass), vessel.coriolis_tensor
+
+    def rates(t, x):
+        velocity, force = x[3:], forces[int(t / STEP)]
+        ground = complex(*velocity[:2]) * np.exp(1j * x[2])
+        net = force - tensor @ velocity @ velocity - vessel.damping @ velocity
+        return ground.real, ground.imag, velocity[2], *inverse @ net
+
+    path = solve_ivp(rates, TIMES[[0, -1]], np.zeros(6), t_eval=TIMES, max_step=STEP)
+    fit = identify(read_voyage(record(tmp_path / "bag", path.y.T, forces), Reading()))
+    assert fit.coriolis == "surge"
+    assert fit.mass == pytest.approx(np.array(vessel.mass), rel=0.02)
+    assert fit.damping == pytest.approx(np.array(vessel.damping), rel=0.02)
+
+
+@pytest.mark.parametrize("dither", [0, 1e-4])
+def test_an_axis_that_is_not_excited_is_named_and_never_made_up(tmp_path, capsys, dither):
+    box, states, forces = sail_shoebox((0.3, dither, dither / 5))
+    bag, out = record(tmp_path / "bag", states, forces, SENSOR_NOISE), tmp_path / "box.yaml"
+    assert main(["identify", str(bag), "-o", str(out)]) == 1
+    warnings = capsys.readouterr().err
+    assert [axis in warnings for axis in ("surge", "sway", "yaw")] == [False, True, True]
+    assert not out.exists()
+    assert main(["identify", str(bag), "-o", str(out), "--vessel", "enterprise"]) == 0
+    vessel, base = load_vessel(out), load_vessel("enterprise")
+    assert vessel.mass[0][0] == pytest.approx(box.M_eff[0, 0], rel=0.03)
+    assert (vessel.mass[1:], vessel.thrusters) == (base.mass[1:], base.thrusters)
+
+
+def test_a_steady_speed_tells_nothing_of_the_mass(tmp_path):
+    states = np.outer(TIMES, [0.2, 0, 0, 0, 0, 0]) + np.array([1, 1, 0, 0.2, 0, 0])
+    forces = np.tile([1.0, 0, 0], (len(TIMES), 1))
+    for name, noise in (("exact", 0), ("noisy", SENSOR_NOISE)):
+        voyage = read_voyage(record(tmp_path / name, states, forces, noise), Reading())
+        assert not identify(voyage).excited.any()
+
+
+def test_a_bag_with_no_force_or_too_little_is_refused(tmp_path, capsys):
+    log = Log().poses(TIMES[:30], np.ones((30, 6)))
+    arguments = ["-o", str(tmp_path / "box.yaml")]
+    assert main(["identify", str(log.write(tmp_path / "a")), *arguments]) == 2
+    assert "no Wrench" in capsys.readouterr().err
+    log.poses(TIMES[:30], np.ones((30, 3)), "/thrust", BUILD.wrench_stamped)
+    assert main(["identify", str(log.write(tmp_path / "b")), *arguments]) == 2
+    assert "record for longer" in capsys.readouterr().err
