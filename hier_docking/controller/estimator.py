@@ -30,6 +30,11 @@ class Estimator:
         return self._screen.rejected
 
     @property
+    def complaint(self) -> str:
+        """Why the last measurement was not believed."""
+        return self._screen.complaint
+
+    @property
     def warning(self) -> str:
         return self._twist.warning
 

@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Sequence
+from concurrent.futures import Future
 from dataclasses import replace
+from functools import partial
 
+from hier_docking.controller.background import in_background
 from hier_docking.controller.controller import Controller
 from hier_docking.controller.plan import NORTH, SURGE, Plan
 from hier_docking.controller.reference import Cause, Reference
-from hier_docking.controller.replanning import Replanning, Task, goal_target, is_too_near
+from hier_docking.controller.replanning import Task, goal_target, is_too_near, solve
 from hier_docking.controller.route import reroute, station, stop
 from hier_docking.controller.status import RefusedError, Report
 from hier_docking.controller.tolerances import Tolerances
@@ -23,13 +26,13 @@ class Planner:
     """
 
     def __init__(self, controller: Controller) -> None:
-        self.controller = controller
         self.tolerances = Tolerances.of(controller)
         self.reference: Reference | None = None
+        self.task = Task(controller.scenario.target)
         self._loaded = controller
-        self._task = Task(controller.scenario.target, ())
-        self._solved: Task | None = self._task
-        self._replanning: Replanning | None = None
+        #: The tables for `task`, once there are any.
+        self._solution: Controller | None = controller
+        self._job: tuple[Task, Future[Controller]] | None = None
         self._obstruction = ""
         self._too_near = False
 
@@ -38,12 +41,12 @@ class Planner:
 
         Raises NotWinningError or RefusedError, with the reason.
         """
-        if self._solved != self._task:
+        if self._solution is None:
             raise RefusedError(self.report().reason)
         if self.reference:
-            self._reroute(now, "start")
+            self.reference = self._reroute(now, self.reference, self._solution, "start")
         else:
-            self.reference = Reference(self.controller.start(state).plan, now, self._loaded.digest)
+            self.reference = Reference(self._solution.start(state).plan, now, self._loaded.digest)
         self._obstruction, self._too_near = "", False
         return self.reference
 
@@ -56,48 +59,44 @@ class Planner:
     ) -> Reference | None:
         """Make for this pose, give or take (metres, radians)."""
         target = goal_target(self._loaded, pose, tolerance)
-        return self._change(now, replace(self._task, target=target))
+        return self._change(now, replace(self.task, target=target))
 
-    def set_obstacles(self, now: float, obstacles: Sequence[Obstacle]) -> Reference | None:
-        """Avoid these as well as the scenario's own."""
-        new = [obstacle for obstacle in obstacles if obstacle not in self._task.obstacles]
-        stopping = self._change(now, replace(self._task, obstacles=tuple(obstacles)))
-        if not (stopping and new):
-            return stopping
-        t = now - stopping.start
-        if not is_too_near(self._loaded, stopping.plan, t, new):
-            return stopping
-        self._too_near, self.reference = True, None
-        rest = station(self._loaded, stopping.plan.reference(t)[:3])
-        return Reference(rest, now, stopping.digest, "brake")
+    def set_obstacles(
+        self, now: float, obstacles: Sequence[Obstacle], flaw: str = ""
+    ) -> Reference | None:
+        """Avoid these as well as the scenario's own. With a `flaw` in the list, only stop."""
+        new = [obstacle for obstacle in obstacles if obstacle not in self.task.obstacles]
+        stopping = self._change(now, replace(self.task, obstacles=tuple(obstacles), flaw=flaw))
+        if self.reference and new:
+            plan, t = self.reference.plan, now - self.reference.start
+            if is_too_near(self._loaded, plan, t, new):
+                self._too_near = True
+                return self.brake(now, plan.reference(t)[:3].tolist())
+        return stopping
+
+    def brake(self, now: float, pose: Sequence[float]) -> Reference:
+        """Have the tracker stop at once, outside the guarantee, about this pose."""
+        self.reference = None
+        return Reference(station(self._loaded, pose[:3]), now, self._loaded.digest, "brake")
 
     def poll(self, now: float, state: Sequence[float] | None = None) -> Reference | None:
-        """Call often: switches to new tables once they are ready.
+        """Call often: has new tables computed beside the loop, and switches to them.
 
         The measured state tells where a run would begin, while none is going on.
         """
-        if self._replanning is None:
-            if self._solved != self._task and not self._obstruction:
-                pose = self.reference.plan.rows[-1, NORTH:SURGE] if self.reference else state
-                self._replanning = Replanning(self._loaded, self._task, pose)
-            return None
-        if not self._replanning.done:
-            return None
-        finished, self._replanning = self._replanning, None
-        if finished.task != self._task:
-            return None
-        try:
-            self.controller, self._solved = finished.result(), finished.task
-            if self.reference and self.reference.cause != "hold":
-                return self._reroute(now, "replan")
-        except HierDockingError as error:
-            self._obstruction = str(error)
+        if self._job and self._job[1].done():
+            (task, outcome), self._job = self._job, None
+            if task == self.task:
+                return self._switch(now, outcome)
+        if not (self._job or self._solution or self._obstruction):
+            pose = self.reference.plan.rows[-1, NORTH:SURGE] if self.reference else state
+            self._job = self.task, in_background(partial(solve, self._loaded, self.task, pose))
         return None
 
     def report(self) -> Report:
         if self._obstruction:
             state, reason = "blocked", self._obstruction
-        elif self._replanning or self._solved != self._task:
+        elif self._solution is None:
             state, reason = "replanning", "new tables are being computed"
         else:
             state, reason = "ready", "the reference is sent" if self.reference else "ready to start"
@@ -106,36 +105,42 @@ class Planner:
         return Report(
             state,
             reason,
-            guarantee=self.reference is not None,
-            broken="obstacle" if self._too_near else "",
+            guarantee=self.reference is not None and not self.task.flaw,
+            broken="obstacle" if self._too_near or self.task.flaw else "",
             digest=self._loaded.digest,
             details={
-                "target": self._task.target.model_dump_json(),
-                "obstacles": json.dumps([each.model_dump() for each in self._task.obstacles]),
+                "target": self.task.target.model_dump_json(),
+                "obstacles": json.dumps([each.model_dump() for each in self.task.obstacles]),
             },
             warning=state == "blocked",
         )
 
     def _change(self, now: float, task: Task) -> Reference | None:
-        if task == self._task:
+        if task == self.task:
             return None
-        self._task, self._solved, self._obstruction = task, None, ""
-        if self.reference is None:
+        self.task, self._solution, self._obstruction = task, None, task.flaw
+        if self.reference is None or self.reference.cause == "hold":
             return None
-        rows = stop(self.controller, self.reference.plan, self._earliest(now)).rows
-        cause: Cause = "hold" if self.reference.cause == "hold" else "replan"
-        self.reference = replace(self.reference, plan=Plan(rows, arrives=False), cause=cause)
+        rows = stop(self._loaded, self.reference.plan, self._earliest(now, self.reference)).rows
+        self.reference = replace(self.reference, plan=Plan(rows, arrives=False), cause="replan")
         return self.reference
 
-    def _reroute(self, now: float, cause: Cause) -> Reference:
-        assert self.reference is not None
+    def _switch(self, now: float, outcome: Future[Controller]) -> Reference | None:
         try:
-            plan = reroute(self.controller, self.reference.plan, self._earliest(now))
+            self._solution = outcome.result()
+            if self.reference and self.reference.cause != "hold":
+                self.reference = self._reroute(now, self.reference, self._solution, "replan")
+                return self.reference
+        except HierDockingError as error:
+            self._obstruction = str(error)
+        return None
+
+    def _reroute(self, now: float, old: Reference, tables: Controller, cause: Cause) -> Reference:
+        try:
+            plan = reroute(tables, old.plan, self._earliest(now, old))
         except NotWinningError as error:
             raise NotWinningError(f"no way on from where the reference rests: {error}") from error
-        self.reference = replace(self.reference, plan=plan, cause=cause)
-        return self.reference
+        return replace(old, plan=plan, cause=cause)
 
-    def _earliest(self, now: float) -> float:
-        assert self.reference is not None
-        return now - self.reference.start + self.tolerances.lead
+    def _earliest(self, now: float, reference: Reference) -> float:
+        return now - reference.start + self.tolerances.lead

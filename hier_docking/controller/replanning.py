@@ -1,9 +1,7 @@
-"""A change of goal or obstacles under way: what is asked, and its synthesis in the background."""
+"""A change of goal or obstacles under way: what is asked, and its synthesis."""
 
 import math
-import threading
 from collections.abc import Sequence
-from concurrent.futures import Future
 from dataclasses import dataclass
 from importlib import import_module
 
@@ -23,44 +21,33 @@ _SWEEP_SAMPLES = 400
 
 @dataclass(frozen=True)
 class Task:
-    """The target, and the obstacles beyond the scenario's own."""
+    """The target, and the obstacles beyond the scenario's own.
+
+    `flaw` says why an obstacle could not be understood. No way is safe while there is one.
+    """
 
     target: Target
-    obstacles: tuple[Obstacle, ...]
+    obstacles: tuple[Obstacle, ...] = ()
+    flaw: str = ""
 
 
-class Replanning:
-    """One synthesis, on a thread that does not keep a stopping process alive."""
-
-    def __init__(self, controller: Controller, task: Task, pose: ArrayLike | None) -> None:
-        self.task = task
-        self._outcome: Future[Controller] = Future()
-        threading.Thread(target=self._solve, args=(controller, pose), daemon=True).start()
-
-    @property
-    def done(self) -> bool:
-        return self._outcome.done()
-
-    def result(self) -> Controller:
-        """Raises HierDockingError if there is no controller for the task."""
-        return self._outcome.result()
-
-    def _solve(self, controller: Controller, pose: ArrayLike | None) -> None:
-        try:
-            # By name, since this is the one optional step aboard: it needs numba.
-            replan = import_module("hier_docking.synthesis.pipeline").replan
-            self._outcome.set_result(
-                replan(
-                    controller,
-                    target=self.task.target,
-                    obstacles=controller.scenario.obstacles + self.task.obstacles,
-                    pose=None if pose is None else np.asarray(pose)[:3],
-                )
-            )
-        except HierDockingError as error:
-            self._outcome.set_exception(error)
-        except Exception as error:  # Whatever went wrong, the vessel holds and the planner lives.
-            self._outcome.set_exception(NoControllerError(f"cannot replan aboard: {error!r}"))
+def solve(controller: Controller, task: Task, pose: ArrayLike | None) -> Controller:
+    """The same funnels with tables for the task. Raises HierDockingError, whatever goes wrong."""
+    if task == Task(controller.scenario.target):
+        return controller
+    try:
+        # By name, since this is the one optional step aboard: it needs numba.
+        replanned: Controller = import_module("hier_docking.synthesis.pipeline").replan(
+            controller,
+            target=task.target,
+            obstacles=controller.scenario.obstacles + task.obstacles,
+            pose=None if pose is None else np.asarray(pose)[:3],
+        )
+    except HierDockingError:
+        raise
+    except Exception as error:  # The vessel holds, and the planner lives to say why.
+        raise NoControllerError(f"cannot replan aboard: {error!r}") from error
+    return replanned
 
 
 def goal_target(

@@ -48,7 +48,7 @@ class Tolerances:
             loop=loop,
             period=min(funnel.period for funnel in controller.funnels),
             timeout=timeout
-            or max(_SHORTEST_TIMEOUT, 0.6 * froude_time, loop.delay + 2 / loop.rate),
+            or max(_SHORTEST_TIMEOUT, 0.6 * froude_time, loop.delay + 1 / loop.rate, 2 / loop.rate),
             length=length,
             bound=(bound.position, bound.heading),
             speed=(math.hypot(surge, sway), yaw),

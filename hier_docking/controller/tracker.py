@@ -39,6 +39,7 @@ class Tracker:
         self._run: Run | None = None
         self._fallback: Fallback | None = None
         self._fault: dict[str, str] = {}
+        self._obstructions: dict[str, str] = {}
         self._idle_reason = "waiting for start"
         self._level = 0.0
         self._now = self._stopped_at = -math.inf
@@ -49,7 +50,7 @@ class Tracker:
         if self._fallback:
             return "holding"
         if self.reference is None:
-            return "fault" if self._fault or self._blindness() else "idle"
+            return "fault" if self._faults() else "idle"
         if not self.reference.plan.arrives:
             return "holding"
         arrived = self._now - self.reference.start >= self.reference.plan.end_time
@@ -64,7 +65,7 @@ class Tracker:
     def step(self, now: float) -> Floats:
         """The force to command now: finite and within the limit."""
         if now < self._now - INSTANT:
-            self.fail(now, "clock", f"the clock stepped back by {self._now - now:.3g} s")
+            self._fail(now, "clock", f"the clock stepped back by {self._now - now:.3g} s")
             self.estimator.forget()
             self._now = self._first_step = now
         self._now = now = max(now, self._now)
@@ -95,9 +96,11 @@ class Tracker:
         """Bring the reference to rest, within the guarantee; return it, for the planner."""
         if self._run is None:
             raise RefusedError(f"there is no run to hold: the tracker's state is {self.state}")
-        if self.reference is None or self.state == "docked":
+        if self.reference is None:
             return None
-        plan = stop(self.controller, self.reference.plan, self._plan_time(now))
+        plan = self.reference.plan
+        if self.state != "docked":
+            plan = stop(self.controller, plan, self._plan_time(now))
         self._adopt(replace(self.reference, plan=plan, cause="hold"))
         return self.reference
 
@@ -107,10 +110,14 @@ class Tracker:
         self._fault = {}
         self._idle_reason = "aborted; waiting for start"
 
-    def fail(self, now: float, broken: str, reason: str) -> None:
-        """Cut the thrust for a named fault."""
-        self._cut_thrust(now)
-        self._fault = {broken: reason}
+    def obstruct(self, now: float, name: str, reason: str) -> None:
+        """Name an outside fault that ends any run and bars a start, until its reason is empty."""
+        if not reason:
+            self._obstructions.pop(name, None)
+            return
+        self._obstructions[name] = reason
+        if self._run:
+            self._fail(now, name, reason)
 
     def report(self) -> Report:
         """As of the last step."""
@@ -118,7 +125,7 @@ class Tracker:
         if self.reference:
             broken = self._monitor.broken(self._now)
         else:
-            broken = self._fallback.broken if self._fallback else self._fault or self._blindness()
+            broken = self._fallback.broken if self._fallback else self._faults()
         if self.estimator.warning:
             broken = broken | {"twist": self.estimator.warning}
         calm = {
@@ -148,7 +155,7 @@ class Tracker:
             raise RefusedError(
                 f"the reference starts {-age:+.3g} s from now: it is stale, or the clocks disagree"
             )
-        if doubt := self.estimator.doubt(now):
+        if doubt := "; ".join(self._obstructions.values()) or self.estimator.doubt(now):
             raise RefusedError(doubt)
         self._monitor.clear()
         self._fault, self._fallback, self._level = {}, None, 0.0
@@ -172,7 +179,7 @@ class Tracker:
     def _supervise(self, now: float, state: Sequence[float]) -> None:
         if self._fallback:
             if self._fallback.has_failed(state):
-                self.fail(now, "station", "station keeping failed; check thrusters and frames")
+                self._fail(now, "station", "station keeping failed; check thrusters and frames")
         elif self._run:
             self._monitor.watch_loop(now, self.estimator.age(now))
             self._level = self._run.level(self._plan_time(now), state)
@@ -186,15 +193,21 @@ class Tracker:
 
     def _require_state(self, now: float) -> bool:
         if doubt := self.estimator.doubt(now):
-            self.fail(now, "measurement", doubt)
+            self._fail(now, "measurement", doubt)
         return not doubt
 
-    def _blindness(self) -> dict[str, str]:
-        """The fault of an idle tracker that has no state, which ends when one comes."""
+    def _faults(self) -> dict[str, str]:
+        """What ended the last run, or else what bars the next for the time being."""
+        if self._fault or self._obstructions:
+            return self._fault or self._obstructions
         waited = self._now - self._first_step > self.tolerances.timeout
         if waited and self.estimator.age(self._now) > self.tolerances.timeout + INSTANT:
             return {"measurement": self.estimator.doubt(self._now)}
         return {}
+
+    def _fail(self, now: float, name: str, reason: str) -> None:
+        self._cut_thrust(now)
+        self._fault = {name: reason}
 
     def _cut_thrust(self, now: float) -> None:
         self.reference = self._run = self._fallback = None

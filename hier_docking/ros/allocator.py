@@ -1,0 +1,11 @@
+"""The `allocator` executable."""
+
+from hier_docking.ros.process import run_node
+
+
+def main() -> None:
+    run_node("allocator", "AllocatorNode")
+
+
+if __name__ == "__main__":
+    main()

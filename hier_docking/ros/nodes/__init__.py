@@ -1,0 +1,1 @@
+"""The nodes. They move messages; the decisions are made in hier_docking.controller."""

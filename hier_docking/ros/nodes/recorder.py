@@ -1,0 +1,123 @@
+"""The recorder: what the analysis needs, into a rosbag2 folder."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+
+from hier_docking.analysis.bag_writer import BagWriter
+from hier_docking.controller.status import Report
+from hier_docking.messages import read
+from hier_docking.ros import node
+from hier_docking.ros.node import BaseNode, Topic, message_class, pending
+from hier_docking.ros.sensors import sensor_topics
+from hier_docking.ros.settings import RecorderSettings
+
+_DEPTH = 5000
+_ANYONE = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+_OURS = QoSProfile(depth=_DEPTH)
+_LATCHED = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_BATCH_SECONDS = 0.1
+
+
+class _Entry(NamedTuple):
+    """`sent` is by the sender's wall clock, and `received` by ours."""
+
+    sent: int
+    received: int
+    topic: str
+    data: bytes
+
+
+class RecorderNode(BaseNode[RecorderSettings]):
+    """Under sim time a message is logged at the tick in which it was sent, however late it is
+    taken. The simulator sends its measurements just before the tick that they belong to."""
+
+    def __init__(self) -> None:
+        super().__init__("recorder", RecorderSettings)
+        self._on_sim_time = bool(self.get_parameter("use_sim_time").value)
+        self._bag = BagWriter(self.settings.bag)
+        self._entries: list[_Entry] = []
+        self._inputs: dict[str, Any] = {}
+        self._last: dict[str, bytes] = {}
+        self._early: list[_Entry] = []
+        self._tick: int | None = None
+        measured = [*sensor_topics(self.settings), node.GROUND_TRUTH]
+        self._measured = {self._record(topic, _ANYONE) for topic in measured}
+        self._clock_topic = self._record(node.CLOCK, _ANYONE) if self._on_sim_time else None
+        self._needed = [self._record(node.THRUST, _OURS), self._record(node.REFERENCE, _LATCHED)]
+        self._record(node.PLAN, _LATCHED)
+        self._record(node.DIAGNOSTICS, _ANYONE)
+        self._record(node.GOAL, _ANYONE)
+        self._record(node.OBSTACLES, _ANYONE)
+
+    def run(self, stopping: Callable[[], bool]) -> None:
+        next_report = 0.0
+        while not stopping():
+            # In batches, which costs a tenth of a callback for each message.
+            self._write_until(time.time_ns() - round(_BATCH_SECONDS * read.NANOSECONDS))
+            self.spin(0)
+            if time.monotonic() > next_report:
+                next_report = time.monotonic() + self._report()
+            time.sleep(_BATCH_SECONDS)
+
+    def close(self) -> None:
+        with self._bag:
+            self._write_until(None)
+        super().close()
+
+    def _report(self) -> float:
+        """Say whether the run would be recorded from its start; return when to say it again."""
+        ready = all(self._inputs[name].get_publisher_count() for name in self._needed)
+        ready = ready and bool(self._measured & self._last.keys())
+        state = "recording" if ready else "waiting"
+        now = (self._tick or 0) / read.NANOSECONDS if self._on_sim_time else self.now()
+        self.announce(
+            "recorder", now, Report(state, f"the bag is {self._bag.folder}", False, "", "")
+        )
+        return 1.0 if ready else 0.0
+
+    def _record(self, topic: Topic, qos: QoSProfile) -> str:
+        name = self.resolve_topic_name(topic[1])
+        self._bag.add_topic(name, topic[0].replace("/", "/msg/"), latched=qos is _LATCHED)
+        self._inputs[name] = self.listen(topic, partial(self._keep, name), qos, raw=True)
+        return name
+
+    def _keep(self, name: str, data: bytes, info: dict[str, int]) -> None:
+        received = info["received_timestamp"] or time.time_ns()
+        self._entries.append(_Entry(info["source_timestamp"], received, name, data))
+
+    def _write_until(self, received: int | None) -> None:
+        """Later messages wait, so that none is written ahead of one that was sent before it."""
+        for name, subscription in self._inputs.items():
+            for data, info in pending(subscription):
+                self._keep(name, data, info)
+        entries, self._entries = self._entries, []
+        for entry in sorted(entries, key=lambda e: e.sent if self._on_sim_time else e.received):
+            if received is not None and (self._entries or entry.received > received):
+                self._entries.append(entry)
+            elif self._on_sim_time:
+                self._log_at_tick(entry)
+            else:
+                self._log(entry, entry.received)
+
+    def _log_at_tick(self, entry: _Entry) -> None:
+        if entry.topic == self._clock_topic:
+            clock = deserialize_message(entry.data, message_class(node.CLOCK[0])).clock
+            self._tick = tick = read.nanoseconds(clock)
+            for early in [*self._early, entry]:
+                self._log(early, tick)
+            self._early.clear()
+        elif entry.topic in self._measured:
+            self._early = [*self._early[-_DEPTH:], entry]
+        elif self._tick is not None:
+            self._log(entry, self._tick)
+
+    def _log(self, entry: _Entry, at: int) -> None:
+        # A simulator that waits repeats its tick.
+        if not (self._on_sim_time and self._last.get(entry.topic) == entry.data):
+            self._bag.write(entry.topic, at, entry.data)
+        self._last[entry.topic] = entry.data

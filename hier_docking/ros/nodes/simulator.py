@@ -1,0 +1,187 @@
+"""The simulator: thrust in; odometry and /clock out."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable
+
+from std_srvs.srv import Trigger
+
+from hier_docking.controller.file import load_controller
+from hier_docking.controller.status import ACTIVE, Report
+from hier_docking.controller.tolerances import Tolerances
+from hier_docking.errors import HierDockingError, InputError, NotWinningError
+from hier_docking.messages.read import NANOSECONDS
+from hier_docking.model.loading import load_scenario
+from hier_docking.model.scenario import Scenario, Start
+from hier_docking.ros.node import CLOCK, BaseNode, to_nanoseconds
+from hier_docking.ros.peers import Peers
+from hier_docking.ros.process import NO_START
+from hier_docking.ros.settings import SimulatorSettings
+from hier_docking.ros.simulated_vessel import SimulatedVessel
+from hier_docking.simulation.sensors import EPOCH
+from hier_docking.simulation.world import World
+
+# In real seconds: how often a tick is repeated, how long a run that keeps real time waits for
+# a node, and how long any run waits before it fails.
+_REPEAT, _SHORT_WAIT, _LONG_WAIT = 0.1, 0.25, 60.0
+# A stand-in takes its commands at least this many times per certified interval.
+_STAND_IN_STEPS = 5
+
+
+class _Stopped(Exception):
+    """The process was signalled to end."""
+
+
+class SimulatorNode(BaseNode[SimulatorSettings]):
+    """Time moves on only once the tracker has answered the tick, so one seed gives one run."""
+
+    def __init__(self) -> None:
+        super().__init__("simulator", SimulatorSettings)
+        settings = self.settings
+        controller = load_controller(settings.controller)
+        scenario = load_scenario(settings.scenario) if settings.scenario else controller.scenario
+        self._tolerances = Tolerances.of(controller, settings.timeout)
+        self._rate = scenario.loop.rate
+        if settings.stand_in:
+            camera_rate = scenario.simulation.motion_capture.rate or self._rate
+            self._rate = camera_rate * math.ceil(_STAND_IN_STEPS * self._rate / camera_rate)
+        elif settings.output != "none":
+            raise InputError("parameter output needs stand_in: lock-step has no allocator")
+        world = World(scenario, self._start_of(scenario).state, settings.seed)
+        self._vessel = SimulatedVessel(self, scenario, world, to_nanoseconds(EPOCH))
+        self._stopping: Callable[[], bool] = bool
+        self._told: set[str] | None = None
+        if not settings.stand_in:
+            self._ticks = self.advertise(CLOCK)
+            self._peers = Peers(self, "planner", "tracker", "recorder")
+            self._start = self.create_client(Trigger, "start")
+
+    def now(self) -> float:
+        return self._vessel.stamp / NANOSECONDS
+
+    def run(self, stopping: Callable[[], bool]) -> None:
+        self._stopping = stopping
+        try:
+            self._run_as_stand_in() if self.settings.stand_in else self._run_in_lock_step()
+        except _Stopped:
+            return
+
+    def _start_of(self, scenario: Scenario) -> Start:
+        if self.settings.start:
+            north, east, heading = self.settings.start
+            return Start(north=north, east=east, heading_deg=heading)
+        if scenario.start is None:
+            raise InputError("the scenario has no start; set the parameter start")
+        return scenario.start
+
+    def _run_as_stand_in(self) -> None:
+        self._vessel.epoch, began = time.time_ns(), time.monotonic()
+        for step in itertools.count():
+            self._pause_until(began + step / self._rate)
+            self._vessel.advance_to(step / self._rate)
+            self._vessel.take_commands()
+            self._report(step)
+
+    def _run_in_lock_step(self) -> None:
+        started, due, over_at = not self.settings.autostart, time.monotonic(), math.inf
+        for step in itertools.count():
+            t = step / self._rate
+            self._vessel.advance_to(t)
+            self._send_tick()
+            started = started or self._try_to_start(t)
+            self._report(step)
+            self._await_peers()
+            over_at = min(over_at, t) if started and self._is_over() else math.inf
+            if 0 <= self.settings.linger <= t - over_at:
+                return
+            if self.settings.speed:  # Time lost is made up, but only so much of it.
+                due = max(due, time.monotonic() - _SHORT_WAIT)
+                due += 1 / self._rate / self.settings.speed
+                self._pause_until(due)
+
+    def _try_to_start(self, t: float) -> bool:
+        """With time standing still, call `start` if the planner has what it needs."""
+        planner, tracker, recorder = (self._peers[n] for n in ("planner", "tracker", "recorder"))
+        self._require(
+            "the planner, the tracker or the recorder",
+            lambda: (
+                min(planner.stamp, tracker.stamp) > self.now() - self._tolerances.heartbeat * 1.01
+                and self._start.service_is_ready()
+                and (not self.settings.bag or recorder.report.state == "recording")
+            ),
+        )
+        call = self._start.call_async(Trigger.Request())
+        self._require("the planner", call.done)
+        if call.result().success:
+            self._require("the tracker", lambda: tracker.report.state in ACTIVE)
+            return True
+        # A late or filtered measurement takes some ticks to come, or to settle.
+        if planner.report.state == "waiting" and t < 10 * self._tolerances.timeout:
+            return False
+        raise NotWinningError(NO_START + call.result().message)
+
+    def _await_peers(self) -> None:
+        planner, tracker = self._peers["planner"], self._peers["tracker"]
+        # The planner may fall behind, but not by the time that its messages are sent ahead.
+        slack = (self._tolerances.heartbeat + self._tolerances.lead) / 2 + 1 / self._rate
+
+        def answered() -> bool:
+            return self._vessel.commanded >= self._vessel.stamp
+
+        def planner_keeps_up() -> bool:
+            return planner.stamp >= self.now() - slack
+
+        for name, peer, ready in (
+            ("the tracker", tracker, answered),
+            ("the planner", planner, planner_keeps_up),
+        ):
+            if self.settings.speed == 0 and (peer is tracker or math.isfinite(peer.stamp)):
+                self._require(name, ready)
+            elif peer.silence < 4 * _SHORT_WAIT:
+                self._wait(ready, _SHORT_WAIT)
+        self._vessel.take_commands()
+        self._peers.catch_up()
+
+    def _is_over(self) -> bool:
+        report = self._peers["tracker"].report
+        return report.state in ("docked", "fault") or report.details.get("following") == "station"
+
+    def _send_tick(self) -> None:
+        clock = self.builder.new(CLOCK[0], clock=self.builder.time(self._vessel.stamp))
+        self._ticks.publish(clock)
+
+    def _require(self, whom: str, ready: Callable[[], bool]) -> None:
+        if not self._wait(ready, _LONG_WAIT):
+            raise HierDockingError(f"{whom} did not answer in {_LONG_WAIT:.0f} s")
+
+    def _wait(self, ready: Callable[[], bool], longest: float) -> bool:
+        began = repeated = time.monotonic()
+        while not ready():
+            if time.monotonic() > began + longest:
+                return False
+            if time.monotonic() > repeated + _REPEAT:
+                repeated = time.monotonic()
+                self._vessel.repeat()
+                self._send_tick()
+            self._spin_unless_stopped(_REPEAT)
+        return True
+
+    def _pause_until(self, due: float) -> None:
+        self._spin_unless_stopped(due - time.monotonic())
+        while (left := due - time.monotonic()) > 0:
+            self._spin_unless_stopped(left)
+
+    def _spin_unless_stopped(self, longest: float) -> None:
+        if self._stopping():
+            raise _Stopped
+        self.spin(longest)
+
+    def _report(self, step: int) -> None:
+        exceeded = self._vessel.world.exceeded
+        if exceeded.keys() == self._told and step % math.ceil(self._rate):
+            return
+        self._told = set(exceeded)
+        reason = "; ".join(exceeded.values()) or "the conditions are within the certificate"
+        report = Report("running", reason, not exceeded, ",".join(exceeded), "")
+        self.announce("simulator", self.now(), report)

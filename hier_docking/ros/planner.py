@@ -1,0 +1,11 @@
+"""The `planner` executable."""
+
+from hier_docking.ros.process import run_node
+
+
+def main() -> None:
+    run_node("planner", "PlannerNode")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,140 @@
+"""The nodes' parameters. A name means the same to every node, so one file serves them all."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import Field, ValidationError, field_validator, model_validator
+
+from hier_docking.errors import InputError
+from hier_docking.messages.frames import Frames
+from hier_docking.model.fields import NonNegative, Number, Positive, Section
+
+MESSAGE_TYPES = {
+    "odometry": "nav_msgs/Odometry",
+    "pose": "geometry_msgs/PoseStamped",
+    "pose_with_covariance": "geometry_msgs/PoseWithCovarianceStamped",
+}
+MessageType = Literal["odometry", "pose", "pose_with_covariance"]
+Text = Annotated[str, Field(min_length=1)]
+Triple = tuple[Number, Number, Number]
+
+
+def _described(default: Any, description: str) -> Any:
+    return Field(default, description=description)
+
+
+class Settings(Section):
+    controller: Text = _described(..., "the controller file")
+
+
+class SynthesisSettings(Settings):
+    scenario: Text = _described(..., "a scenario file or shipped name")
+
+
+class VesselSettings(Settings):
+    """How to talk to the vessel."""
+
+    world_frame: Literal["ned", "enu"] | None = _described(
+        None, "ned or enu; unless it is stated, only a frame named *_ned is believed"
+    )
+    twist_frame: Literal["body", "world"] = _described("body", "the frame of the twist")
+    offset: Triple = _described(
+        (0.0, 0.0, 0.0), "from the tracked point to the body origin: forward, starboard, down (m)"
+    )
+    measurement_topic: Text = _described("odom", "where the state is measured")
+    measurement_type: MessageType = _described(
+        "odometry", "odometry, or pose or pose_with_covariance to estimate the velocity"
+    )
+    witness_topic: str = _described("", "the raw poses behind a filter that keeps predicting")
+    witness_type: MessageType = _described("pose_with_covariance", "their type")
+    output: Literal["none", "wrench", "wrench_stamped", "thrusters"] = _described(
+        "none", "what the allocator sends: wrench, wrench_stamped or thrusters; none if absent"
+    )
+    output_topic: Text = _described("force", "where to; {name} stands for each thruster's name")
+    normalized: bool = _described(
+        False, "a thruster's command is a share of its limit, not newtons"
+    )
+    timeout: Positive | None = _described(None, "the longest silence that is bridged (s)")
+
+    @field_validator("world_frame", mode="before")
+    @classmethod
+    def _is_stated(cls, value: object) -> object:
+        if value == "":
+            raise ValueError("on hardware it must be stated: ned (z down) or enu (z up)")
+        return value
+
+    @model_validator(mode="after")
+    def _names_fit_the_output(self) -> "VesselSettings":
+        if (self.output == "thrusters") != ("{name}" in self.output_topic):
+            raise ValueError("output_topic holds {name} when output is thrusters, and only then")
+        if self.output != "none" and self.output_topic == "thrust":
+            raise ValueError("output_topic cannot be thrust, which is the allocator's input")
+        return self
+
+    @property
+    def frames(self) -> Frames:
+        return Frames(self.world_frame or "ned", self.twist_frame, self.offset)
+
+    def frame_conflict(self, frame_id: str) -> str:
+        """Why measurements in a frame of this name cannot be used; empty if they can."""
+        if self.world_frame is None and not frame_id.endswith("_ned"):
+            return f"the frame {frame_id!r} does not say which way z points; state world_frame"
+        if self.world_frame == "enu" and frame_id.endswith("_ned"):
+            return f"world_frame is enu, but the frame is named {frame_id!r}"
+        return ""
+
+
+class PlannerSettings(VesselSettings):
+    goal_tolerance: tuple[Positive, Positive] | None = _described(
+        None, "half the side (m) and half the arc (rad) of the target about a goal_pose"
+    )
+
+
+class TrackerSettings(VesselSettings):
+    rate: Positive | None = _described(None, "the least rate of commands (Hz)")
+
+
+class AllocatorSettings(VesselSettings):
+    lost_thrusters: tuple[str, ...] = _described((), "names of thrusters to do without")
+
+
+class RecorderSettings(VesselSettings):
+    bag: Text = _described(..., "the folder to record into, new or empty")
+
+
+class SimulatorSettings(VesselSettings):
+    scenario: str = _described("", "the world to simulate, if not the controller's own")
+    start: Triple | None = _described(None, "north (m), east (m), heading (degrees)")
+    seed: Annotated[int, Field(ge=0)] = _described(0, "for weather and noise")
+    speed: NonNegative = _described(1.0, "times real time; 0 is as fast as the loop can go")
+    autostart: bool = _described(True, "call start once the other nodes are up")
+    linger: Number = _described(2.0, "seconds to go on once the run is over; negative: for ever")
+    stand_in: bool = _described(False, "act as hardware: wall clock, no start, no end")
+    bag: str = _described("", "if set, the start waits for the recorder")
+
+
+ALL_SETTINGS = (
+    SynthesisSettings,
+    PlannerSettings,
+    TrackerSettings,
+    AllocatorSettings,
+    RecorderSettings,
+    SimulatorSettings,
+)
+Chosen = TypeVar("Chosen", bound=Settings)
+
+
+def validate(kind: type[Chosen], values: Mapping[str, Any]) -> Chosen:
+    """Raises InputError that names each bad parameter."""
+    try:
+        return kind.model_validate(values)
+    except ValidationError as error:
+        raise InputError("; ".join(map(_explain, error.errors()))) from error
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    cause = problem["msg"].removeprefix("Value error, ")
+    if not problem["loc"]:
+        return f"parameters: {cause}"
+    got = "" if problem["type"] == "missing" else f" (got {problem['input']!r})"
+    return f"parameter {problem['loc'][0]}: {cause}{got}"

@@ -1,0 +1,11 @@
+"""The `tracker` executable."""
+
+from hier_docking.ros.process import run_node
+
+
+def main() -> None:
+    run_node("tracker", "TrackerNode")
+
+
+if __name__ == "__main__":
+    main()

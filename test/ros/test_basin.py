@@ -1,0 +1,174 @@
+"""The hardware launch's nodes and the laboratory's profile, against a stand-in in real time."""
+
+import json
+import math
+import signal
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+import yaml
+from ros_probe import build, running, zero_since
+from supervision import FAR_START, QUICK, quick_controller
+
+from hier_docking.analysis.analyze import analyze
+from hier_docking.cli import main
+from hier_docking.messages import read
+from hier_docking.model.geometry import in_target
+from hier_docking.model.shipped import config_directory
+from hier_docking.ros import graph, node
+from hier_docking.ros.graph import NodeSpec
+
+pytestmark = pytest.mark.ros
+
+FORCE = "geometry_msgs/Wrench", "control/force/command/docking"
+THRUSTERS = {"output": "thrusters", "output_topic": "thruster/{name}/command", "normalized": True}
+# Where the time to zero is not the point, a test rides out the stalls of a loaded machine.
+PATIENT = {"timeout": 2.0}
+
+
+def edited_profile(folder, controller, **edits):
+    profile = yaml.safe_load((config_directory() / "ros" / "mclab.yaml").read_text())
+    profile["/**"]["ros__parameters"] |= {
+        "controller": str(controller),
+        "world_frame": "ned",
+    } | edits
+    (folder / "vessel.yaml").write_text(yaml.safe_dump(profile))
+    return folder / "vessel.yaml"
+
+
+@pytest.fixture
+def basin(quick_file, tmp_path):
+    @contextmanager
+    def launch(faults=(), bag=None, start=None, **edits):
+        profile = edited_profile(tmp_path, quick_file, **edits)
+        world = {"extends": str(QUICK), "simulation": {"faults": list(faults)}}
+        (tmp_path / "world.yaml").write_text(yaml.safe_dump(world))
+        own = {"stand_in": True, "scenario": str(tmp_path / "world.yaml")}
+        own |= {"start": list(start)} if start else {}
+        with running(graph.hardware(profile, "voyager", bag=bag)) as probe:
+            probe.truth = probe.watch(*node.GROUND_TRUTH, read.state)
+            probe.forces = probe.watch(*FORCE, read.force)
+            probe.await_state("tracker", "fault", "has not been heard")
+            probe.processes.start(NodeSpec("simulator", "voyager", [profile, own]))
+            probe.await_state("tracker", "idle")
+            probe.await_state("planner", "ready")
+            yield probe
+
+    return launch
+
+
+def get_under_way(probe):
+    assert not np.any([force for _, force in probe.forces])
+    response = probe.call("start")
+    assert response.success, response.message
+    probe.until(lambda: abs(probe.truth[-1][1][3]) > 0.02)
+    assert probe.report("tracker").state == "tracking"
+
+
+def time_to_zero(probe, since):
+    probe.until(lambda: probe.forces[-1][0] > since + 1.5)
+    return zero_since(probe.forces) - since
+
+
+def test_docks_in_real_time_and_ctrl_c_leaves_zero_thrust(basin, tmp_path):
+    with basin(bag=tmp_path / "bag", world_frame="enu", offset=[0.3, 0, 0.1], **PATIENT) as probe:
+        get_under_way(probe)
+        probe.await_state("tracker", "docked")
+        assert in_target(quick_controller().scenario.target, probe.truth[-1][1])
+        children = probe.processes.children.values()
+        for child in [*children] * 2:  # Under launch, Ctrl-C arrives twice.
+            child.send_signal(signal.SIGINT)
+        assert [child.wait(30) for child in children] == [0] * 5
+        probe.until(lambda: not any(probe.forces[-1][1]), seconds=2)
+    assert analyze(tmp_path / "bag", quick_controller(), out=tmp_path).summary["docked"]
+
+
+@pytest.mark.parametrize(
+    ("victim", "witness", "words"),
+    [
+        ("tracker", "allocator", "tracker is silent"),
+        ("allocator", "tracker", "allocator is silent"),
+        ("simulator", "tracker", "fell silent"),
+    ],
+)
+def test_a_killed_node_leaves_zero_thrust_within_half_a_second(basin, victim, witness, words):
+    with basin(start=FAR_START) as probe:
+        get_under_way(probe)
+        probe.processes.children[victim].kill()
+        seconds = time_to_zero(probe, time.time())
+        print(f"zero thrust {seconds:.2f} s after the {victim} was killed")
+        assert 0 < seconds < 0.5
+        probe.await_state(witness, "fault", words)
+
+
+def test_with_the_planner_killed_the_ship_docks_on_the_thrusters(basin):
+    with basin(**THRUSTERS, **PATIENT) as probe:
+        tunnel = probe.watch(FORCE[0], "thruster/tunnel/command", read.force)
+        port = probe.watch(FORCE[0], "thruster/port/command", read.force)
+        get_under_way(probe)
+        probe.processes.children["planner"].kill()
+        probe.await_state("tracker", "docked")
+        assert in_target(quick_controller().scenario.target, probe.truth[-1][1])
+        assert 0 < max(math.hypot(*force) for _, force in port) <= 1
+        assert max(abs(force[0]) for _, force in tunnel) < 1e-9
+        assert probe.call("hold").success
+        assert probe.call("abort").success
+        probe.until(lambda: not any(port[-1][1]), seconds=2)
+
+
+def test_a_short_dropout_is_bridged_and_a_long_one_cuts_the_thrust(basin):
+    faults = [{"kind": "dropout", "at": 5, "duration": 0.09}, {"kind": "dropout", "at": 7}]
+    with basin(faults, start=FAR_START) as probe:
+        poses = probe.watch("geometry_msgs/PoseWithCovarianceStamped", "measurement/pose")
+        filtered = probe.watch("nav_msgs/Odometry", "measurement/odom")
+        get_under_way(probe)
+        probe.await_state("tracker", "fault", "behind the filter fell silent")
+        seconds = time_to_zero(probe, poses[-1][0])
+        print(f"zero thrust {seconds:.2f} s after the last pose")
+        assert 0 < seconds < 0.5
+        assert filtered[-1][0] > poses[-1][0] + 1
+
+
+def test_a_lost_thruster_ends_the_guarantee_and_the_ship_stops(basin):
+    faults = [{"kind": "lost_thruster", "thruster": name, "at": 0} for name in ("port", "tunnel")]
+    with basin(faults, start=FAR_START, **THRUSTERS, **PATIENT) as probe:
+        assert probe.call("start").success
+        report = probe.await_state("tracker", "holding", "left the funnel")
+        assert not report.guarantee
+        assert report.details["following"] == "station"
+
+
+def test_the_allocator_scales_a_demand_and_drops_what_is_unsound(quick_file, tmp_path):
+    profile = edited_profile(tmp_path, quick_file, **PATIENT)
+    limit = np.array(quick_controller().scenario.limit)
+    with running(graph.hardware(profile)[-1:]) as probe:
+        forces = probe.watch(*FORCE, read.force)
+
+        def demand(force, age=0.0):
+            probe.publish("thrust", build.wrench_stamped(time.time_ns() - int(age * 1e9), force))
+
+        probe.until(
+            lambda: demand((math.nan, 1, 1)) or "finite" in probe.report("allocator").reason
+        )
+        probe.until(lambda: demand((1, 1, 1), 60) or "stamped" in probe.report("allocator").reason)
+        assert not np.any([force for _, force in forces])
+        probe.until(lambda: demand(limit * [4, -2, 1]) or (forces and any(forces[-1][1])))
+        assert forces[-1][1] == pytest.approx(limit * [1, -0.5, 0.25])
+
+
+def test_check_hears_the_stand_in_and_sends_no_thrust(quick_file, tmp_path, monkeypatch, capsys):
+    profile = edited_profile(tmp_path, quick_file, **PATIENT)
+    with running([NodeSpec("simulator", "voyager", [profile, {"stand_in": True}])]) as probe:
+        probe.await_state("simulator", "running")
+        forces = probe.watch(*FORCE)
+        monkeypatch.setenv("ROS_DOMAIN_ID", str(probe.domain))
+        command = ["check", "--parameters", str(profile), "--namespace", "voyager", "--json"]
+        code = main([*command, "--seconds", "3"])
+    result = json.loads(capsys.readouterr().out)
+    assert code == (0 if result["passed"] else 1)
+    assert {"witness", "rate", "delay", "start"} < {each["name"] for each in result["checks"]}
+    # A loaded machine may well be late.
+    assert all(each["passed"] or each["name"] == "delay" for each in result["checks"]), result
+    assert not forces

@@ -1,0 +1,134 @@
+"""The simulation's nodes, as separate processes over DDS."""
+
+import json
+import math
+
+import numpy as np
+import psutil
+import pytest
+from ros_probe import BEST_EFFORT, box_marker, build, markers, running
+from rosbags.highlevel import AnyReader
+from supervision import FAR_START, QUICK, quick_controller
+
+import hier_docking as hd
+from hier_docking.analysis.analyze import analyze
+from hier_docking.messages import read
+from hier_docking.model.geometry import clearance, in_target
+from hier_docking.model.harbour import Box
+from hier_docking.model.scenario import Start
+from hier_docking.ros import graph, node
+from hier_docking.ros.runner import run_simulation
+from hier_docking.simulation.closed_loop import ClosedLoop
+
+pytestmark = pytest.mark.ros
+
+PIER, GATE = ((4.0, 4.3), (0, 3.2)), ((4.0, 4.3), (3.2, 5))
+
+
+def recorded(bag, topic, convert):
+    with AnyReader([bag]) as reader:
+        wanted = [each for each in reader.connections if each.topic.endswith(topic)]
+        return [
+            convert(reader.deserialize(data, c.msgtype)) for c, _, data in reader.messages(wanted)
+        ]
+
+
+def test_lock_step_is_the_in_process_run_and_its_bag_is_whole(quick_file, tmp_path):
+    controller = quick_controller()
+    run_simulation(quick_file, tmp_path / "bag", seed=3)
+    assert not psutil.Process().children()
+    loop, expected = ClosedLoop(controller, controller.scenario.start.state, seed=3), {}
+    while not loop.is_over:
+        loop.tick()
+        expected[round(loop.now * 1e9)] = loop.force
+    sent = dict(recorded(tmp_path / "bag", "/thrust", lambda m: (read.stamp(m), read.force(m))))
+    assert expected.keys() <= sent.keys()
+    # Not to the last digit: messages carry roll and pitch, which the reader projects out.
+    np.testing.assert_allclose([sent[at] for at in expected], list(expected.values()), atol=0.05)
+    analysis = analyze(tmp_path / "bag", controller, out=tmp_path)
+    assert analysis.passed, analysis.text
+    assert analysis.summary["docked"]
+
+
+def test_one_seed_gives_one_run(quick_file, tmp_path):
+    runs = []
+    for name in "ab":
+        run_simulation(quick_file, tmp_path / name, seed=1)
+        runs.append(recorded(tmp_path / name, "/ground_truth", read.state))
+    assert len(runs[0]) > 50
+    assert runs[0] == runs[1]
+
+
+def test_a_start_that_is_not_winning_is_refused_with_the_reason(quick_file, tmp_path):
+    with pytest.raises(hd.NotWinningError, match="nearest"):
+        run_simulation(quick_file, tmp_path / "bag", Start(north=0.01, east=2.5))
+    assert not psutil.Process().children()
+
+
+def test_replans_round_a_pier_holds_at_a_closed_gate_and_takes_a_new_goal(quick_file, tmp_path):
+    bag = tmp_path / "bag"
+    nodes = graph.simulation(
+        quick_file, "ship", bag, start=list(FAR_START), speed=0, linger=-1, autostart=False
+    )
+    with running(nodes) as probe:
+        truth = probe.watch(*node.GROUND_TRUTH, read.state)
+        drawn = probe.watch(*node.MARKERS, lambda array: {m.ns for m in array.markers if m.points})
+        probe.await_state("recorder", "recording")
+        probe.await_state("planner", "ready")
+        probe.publish("obstacles", markers(), listeners=2)
+        probe.publish("goal_pose", build.pose_stamped(0, (math.nan, 1, 0)), listeners=2)
+        probe.await_state("planner", "ready", "goal was refused")
+        assert probe.call("start").success
+        probe.publish("obstacles", markers(box_marker(1, *PIER), box_marker(2, *GATE)))
+        probe.await_state("planner", "blocked")
+        assert probe.await_state("tracker", "holding").guarantee
+        probe.publish("obstacles", markers(box_marker(2, *GATE, action=2)))
+        probe.await_state("tracker", "docked")
+        assert {"harbour", "obstacles", "target", "hull", "error_bound"} in dict(drawn).values()
+        probe.publish("goal_pose", build.pose_stamped(0, (2.0, 2.0, math.pi)))
+        probe.await_state("tracker", "tracking")
+        probe.await_state("tracker", "docked")
+        assert math.dist(truth[-1][1][:2], (2, 2)) < 1
+    assert not any(report.broken for report in probe.reports["tracker"])
+    scenario, states = quick_controller().scenario, recorded(bag, "/ground_truth", read.state)
+    pier = Box(north=PIER[0], east=PIER[1])
+    assert clearance(scenario.model_copy(update={"obstacles": (pier,)}), states).min() > 0
+    assert in_target(scenario.target, states).any()
+    said = [s for each in recorded(bag, "/diagnostics", read.statuses) for s in each]
+    last = [status for status in said if status.name == "/ship/planner"][-1].values
+    assert len(json.loads(last["obstacles"])) == 1
+    assert np.mean(json.loads(last["target"])["north"]) == pytest.approx(2)
+    analysis = analyze(bag, quick_controller(), out=tmp_path)
+    assert analysis.passed, analysis.text
+
+
+def test_the_operator_holds_resumes_and_aborts(quick_file):
+    with running(graph.simulation(quick_file, start=list(FAR_START), speed=3)) as probe:
+        thrust = probe.watch(*node.THRUST, read.force)
+        plans = probe.watch(*node.PLAN, lambda path: len(path.poses), node.LATCHED)
+        probe.await_state("tracker", "tracking")
+        assert probe.call("hold").success
+        probe.await_state("tracker", "holding")
+        assert probe.call("start").success
+        probe.await_state("tracker", "tracking")
+        assert not any(report.broken == "reference" for report in probe.reports["tracker"])
+        # A publisher that only does its best is heard too.
+        probe.publish("obstacles", markers(), BEST_EFFORT)
+        while probe.report("planner").details["obstacles"] == "[]":
+            count = len(probe.reports["planner"])
+            probe.publish("obstacles", markers(box_marker(1, (7.5, 8), (0, 0.5))))
+            probe.until(lambda count=count: len(probe.reports["planner"]) > count)
+        assert probe.call("abort").success
+        probe.await_state("tracker", "idle", "aborted")
+        count = len(thrust)
+        probe.until(lambda: len(thrust) > count + 10)
+        assert not np.any([force for _, force in thrust[count + 5 :]])
+        assert not probe.call("hold").success
+        assert max(poses for _, poses in plans) > 1
+
+
+def test_the_synthesis_node_writes_the_controller(tmp_path):
+    with running([graph.synthesis(str(QUICK), tmp_path / "out.npz")]) as probe:
+        probe.processes.wait()
+    assert "synthesis: working" in probe.output
+    assert hd.load_controller(tmp_path / "out.npz").digest == quick_controller().digest
