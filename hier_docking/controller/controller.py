@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from hier_docking.controller.funnel import ErrorBound, Funnel
-from hier_docking.controller.plan import Plan
+from hier_docking.controller.refusal import explain
+from hier_docking.controller.route import openings, soonest
+from hier_docking.controller.run import Run, as_state
 from hier_docking.controller.table import Table
+from hier_docking.errors import InputError, NotWinningError
 
 if TYPE_CHECKING:
-    from hier_docking.controller.run import Run
     from hier_docking.model.scenario import Scenario
 
 
@@ -47,9 +49,15 @@ class Controller:
     @cached_property
     def scenario(self) -> "Scenario":
         """The scenario, with every derived planner setting filled in."""
+        from hier_docking.model.document import as_node
         from hier_docking.model.scenario import Scenario
+        from hier_docking.model.validation import validated
 
-        return Scenario.model_validate(json.loads(self.scenario_json))
+        try:
+            data = json.loads(self.scenario_json)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"the controller's scenario is not JSON: {error}") from error
+        return validated(Scenario, as_node(data, "the controller's scenario"))
 
     @property
     def error_bound(self) -> ErrorBound:
@@ -70,8 +78,12 @@ class Controller:
 
     def is_winning(self, state: ArrayLike) -> bool:
         """Whether the guarantee covers a start from this measured state."""
-        raise NotImplementedError
+        return bool(openings(self, as_state(state)))
 
-    def start(self, state: ArrayLike) -> "Run":
+    def start(self, state: ArrayLike) -> Run:
         """Begin a run at t = 0 from this measured state, or raise NotWinningError."""
-        raise NotImplementedError
+        measured = as_state(state)
+        beginnings = openings(self, measured)
+        if not beginnings:
+            raise NotWinningError(explain(self, measured))
+        return Run(self, soonest(self, beginnings))

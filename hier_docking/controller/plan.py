@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike
 from hier_docking.arrays import Floats
 from hier_docking.portable import portable
 
-# The columns of a row. FUNNEL indexes the funnel whose law runs during the row, and MARGIN
-# the one whose error bound holds; they differ only while a hand-over settles.
-TIME, NORTH, EAST, HEADING, SURGE, SWAY, YAW_RATE, FUNNEL, MARGIN = range(9)
+# The columns of a row. FUNNEL indexes the funnel whose law and bound apply during the row.
+TIME, NORTH, EAST, HEADING, SURGE, SWAY, YAW_RATE, FUNNEL = range(8)
 
 # Lists in Python, where they are faster, and arrays once compiled.
 Numbers = Any

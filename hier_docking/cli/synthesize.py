@@ -1,0 +1,25 @@
+"""`hier-docking synthesize`."""
+
+import argparse
+from pathlib import Path
+
+from hier_docking.cli.outcome import Outcome
+from hier_docking.cli.progress import reporting
+from hier_docking.model.loading import load_scenario
+from hier_docking.synthesis.pipeline import synthesize
+from hier_docking.synthesis.summary import as_text, summarise
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO", help="a path or a shipped name")
+    parser.add_argument("-o", "--out", metavar="FILE", type=Path, required=True, help="the .npz")
+    parser.add_argument("--berth", metavar="NAME", help="dock at this one of the scenario's berths")
+
+
+def run(arguments: argparse.Namespace) -> Outcome:
+    scenario = load_scenario(arguments.scenario, arguments.berth)
+    with reporting() as progress:
+        controller = synthesize(scenario, progress)
+    controller.save(arguments.out)
+    summary = summarise(controller)
+    return Outcome(as_text(summary), summary, passed=summary.get("start", {}).get("winning", True))

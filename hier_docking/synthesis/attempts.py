@@ -1,0 +1,147 @@
+"""Tries the settings that a scenario leaves open, from the quickest to the most careful."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+from hier_docking.controller.controller import Controller
+from hier_docking.controller.funnel import Funnel
+from hier_docking.errors import InputError, NoControllerError
+from hier_docking.model.geometry import clearance
+from hier_docking.model.grid import Grid
+from hier_docking.model.scenario import Approach, Scenario
+from hier_docking.synthesis import funnels, tuning
+from hier_docking.synthesis.diagnosis import narrowest_gap
+from hier_docking.synthesis.funnels import Progress
+from hier_docking.synthesis.phases import WIDE, Layout
+from hier_docking.synthesis.settings import SPEED_KEYS, Pace, transit_grid
+from hier_docking.synthesis.stopwatch import Stopwatch
+from hier_docking.synthesis.tables import require_memory
+
+_CARE = (1.0, 0.5, 0.25)
+_NARROW_FORCE_SHARES = (0.7, 0.85, 0.5)
+_TRANSIT_SLOWING = (1.0, 0.5, 0.25, 0.1)
+_REACH_GROWTH = (1.0, 2.0, 3.5)
+_MOST_LOCAL_CELLS = 40e6
+# Less room than this, in radians or vessel lengths, is none.
+_HAIR = 1e-3
+
+
+class Attempts:
+    def __init__(self, scenario: Scenario, stopwatch: Stopwatch, progress: Progress) -> None:
+        self._scenario, self._stopwatch, self._progress = scenario, stopwatch, progress
+        planner = scenario.planner
+        is_convex = scenario.funnel.method == "convex"
+        if planner.approach is not None and not is_convex:
+            raise InputError("planner.approach needs funnel.method: convex")
+        # A user who sets the grid and the speeds gets those, and no phase that was not asked for.
+        self._is_tuned = all(getattr(planner, key) for key in (*SPEED_KEYS, "cells"))
+        self._may_slow = is_convex and (planner.approach is not None or not self._is_tuned)
+        self._length = tuning.vessel_length(scenario)
+        self._start = None
+        if scenario.start is not None:
+            start, hair = scenario.start.state, _HAIR * self._length
+            # No setting helps a start that is aground or walled in.
+            if clearance(scenario, start) > hair and not narrowest_gap(scenario, start, hair):
+                self._start = start
+
+    def best(self) -> Controller:
+        """The first controller that serves the start, or else the one that wins the most."""
+        best: Controller | None = None
+        for care in _CARE[:1] if self._is_tuned else _CARE:
+            try:
+                for controller in self._with_care(care):
+                    if self._serves(controller):
+                        return controller
+                    best = max(best or controller, controller, key=_winning_share)
+            except NoControllerError as error:
+                failure = error
+        if best is None:
+            raise failure
+        return best
+
+    def _serves(self, controller: Controller) -> bool:
+        if self._start is None:
+            return _winning_share(controller) > 0.5
+        return controller.is_winning(self._start)
+
+    def _with_care(self, care: float) -> Iterator[Controller]:
+        scenario = self._scenario
+        pace = tuning.transit_pace(scenario, care)
+        cells = tuning.transit_cells(scenario, pace, care)
+        require_memory(Grid((0, 0, 0), (1, 1, 1), cells, (False, False, True)))  # before any work
+        self._progress("designing the funnel")
+        with self._stopwatch.timing("funnel"):
+            funnel = funnels.single_funnel(scenario, pace, self._progress)
+        layout = self._layout((funnel,), pace, cells=cells, approach=None)
+
+        at_berth = self._may_slow and not layout.resolves_target()
+        tolerance = self._tolerance(at_berth)
+        may_slow = (
+            self._may_slow
+            and min(tolerance.position / self._length, tolerance.heading) > _HAIR / 10
+        )
+        if not (may_slow and (at_berth or scenario.planner.approach)):
+            yield self._solve(layout)
+        if may_slow:
+            yield from self._in_phases(tolerance, care, at_berth)
+
+    def _tolerance(self, at_berth: bool) -> tuning.Tolerance:
+        """The least room that a slow phase will have."""
+        tolerance = tuning.Tolerance(self._length / 15, 0.15)
+        if at_berth:
+            tolerance &= tuning.berth_tolerance(self._scenario)
+        if self._start is not None:
+            tolerance &= tuning.pose_tolerance(self._scenario, self._start)
+        return tolerance
+
+    def _in_phases(
+        self, tolerance: tuning.Tolerance, care: float, at_berth: bool
+    ) -> Iterator[Controller]:
+        scenario = self._scenario
+        slow = tuning.approach_pace(scenario, tolerance, care)
+        self._progress("designing the wide and the narrow funnel")
+        with self._stopwatch.timing("funnel"):
+            pace, pair = self._funnel_pair(slow, care)
+        cells = tuning.transit_cells(scenario, pace, care)
+        bounds = pair[0].bound, pair[1].bound
+        coarse = transit_grid(scenario.workspace, bounds[0], cells, scenario.planner.wrap_heading)
+        tried: list[dict[str, Any]] = []
+        for growth in _REACH_GROWTH:
+            grid = tuning.approach_grid(scenario, tolerance, bounds, coarse.width, growth, at_berth)
+            if grid in tried or (tried and math.prod(grid["cells"]) > _MOST_LOCAL_CELLS):
+                return
+            tried.append(grid)
+            approach = Approach(**slow.as_keys(), **grid)
+            yield self._solve(self._layout(pair, pace, cells=cells, approach=approach))
+
+    def _funnel_pair(self, slow: Pace, care: float) -> tuple[Pace, tuple[Funnel, Funnel]]:
+        """The fastest transit whose funnel can hand over to one for the `slow` pace."""
+        scenario = self._scenario
+        paces = dict.fromkeys(tuning.transit_pace(scenario, care * s) for s in _TRANSIT_SLOWING)
+        for pace, share in product(paces, _NARROW_FORCE_SHARES):
+            try:
+                narrow = funnels.narrow_funnel(scenario, slow, share)
+                pair = funnels.wide_funnel(scenario, pace, narrow), narrow
+                funnels.settling_times(scenario, pair)
+            except NoControllerError as error:
+                failure = error
+            else:
+                return pace, pair
+        raise failure
+
+    def _layout(self, pair: tuple[Funnel, ...], pace: Pace, **keys: Any) -> Layout:
+        planner = self._scenario.planner.model_copy(update=pace.as_keys() | keys)
+        filled = self._scenario.model_copy(update={"planner": planner})
+        return Layout(filled, pair, self._stopwatch, self._progress)
+
+    def _solve(self, layout: Layout) -> Controller:
+        settling = funnels.settling_times(layout.scenario, layout.funnels)
+        phases = layout.solve(None if self._start is None else self._start[:3])
+        return Controller(layout.scenario.model_dump_json(), layout.funnels, settling, phases)
+
+
+def _winning_share(controller: Controller) -> float:
+    transit = next(phase.table for phase in controller.phases if phase.funnel == WIDE)
+    return float(transit.winning.sum() / max(transit.free_cells, 1))

@@ -1,0 +1,56 @@
+"""From a scenario to a controller."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hier_docking.controller.controller import Controller
+from hier_docking.errors import InputError
+from hier_docking.model.harbour import Obstacle, Target
+from hier_docking.model.scenario import Scenario
+from hier_docking.synthesis.attempts import Attempts
+from hier_docking.synthesis.funnels import Progress
+from hier_docking.synthesis.phases import Layout
+from hier_docking.synthesis.stopwatch import Stopwatch
+
+
+def synthesize(scenario: Scenario, progress: Progress | None = None) -> Controller:
+    """Compute a certified controller, or raise NoControllerError with what would help.
+
+    A controller is returned even if the scenario's start is not among its winning states.
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError("synthesize takes a scenario; read one with load_scenario(path)")
+    stopwatch = Stopwatch()
+    controller = Attempts(scenario, stopwatch, progress or _quiet).best()
+    return replace(controller, seconds=stopwatch.seconds)
+
+
+def replan(
+    controller: Controller,
+    *,
+    target: Target | None = None,
+    obstacles: Sequence[Obstacle] | None = None,
+    pose: ArrayLike | None = None,
+) -> Controller:
+    """New tables on the same funnels, for another target or other obstacles.
+
+    `pose` is where the reference will be, in case it needs a slow departure from there.
+    """
+    changes = {"target": target, "obstacles": None if obstacles is None else tuple(obstacles)}
+    given = {key: value for key, value in changes.items() if value is not None}
+    scenario, stopwatch = controller.scenario.model_copy(update=given), Stopwatch()
+    layout = Layout(scenario, controller.funnels, stopwatch, _quiet)
+    phases = layout.solve(None if pose is None else np.asarray(pose, dtype=float)[:3])
+    return replace(
+        controller,
+        scenario_json=scenario.model_dump_json(),
+        phases=phases,
+        seconds=stopwatch.seconds,
+    )
+
+
+def _quiet(text: str) -> None:
+    """Progress that nobody asked for."""

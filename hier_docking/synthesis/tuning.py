@@ -1,0 +1,199 @@
+"""Derives the planner settings that a scenario leaves out.
+
+Every rule is a ratio of the vessel's own lengths, forces and times, so a model and its
+full-size ship get the same plan. A poor choice costs time or winning cells, never soundness.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hier_docking.arrays import Floats
+from hier_docking.controller.convex_law import turning_tensor
+from hier_docking.controller.funnel import ErrorBound
+from hier_docking.model.geometry import clearance
+from hier_docking.model.harbour import Target
+from hier_docking.model.scenario import Approach, Motion, Scenario
+from hier_docking.synthesis.settings import SPEED_KEYS, Pace
+
+# Shares of the force: for changing speed, and for drag and turning. Feedback has the rest.
+_RAMP_SHARE, _STEADY_SHARE = 0.33, 0.25
+_GENTLEST_BRISK = 0.5  # m/s^2; stronger thrusters than this buy tightness, not speed
+_PERIOD_PER_RAMP = 1.8
+_CELLS_PER_LENGTH, _HEADING_CELLS = 28, 72
+_CELLS_ACROSS_TARGET = 5.5
+_MOST_TRANSIT_CELLS = 12e6
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """Half the room that a manoeuvre has, in metres and radians."""
+
+    position: float
+    heading: float
+
+    def __and__(self, other: "Tolerance") -> "Tolerance":
+        return Tolerance(min(self.position, other.position), min(self.heading, other.heading))
+
+
+def vessel_length(scenario: Scenario) -> float:
+    """The hull's length, or that of a ship with this radius of gyration."""
+    vessel = scenario.vessel
+    if vessel.hull is not None:
+        return float(np.ptp(vessel.hull.outline, axis=0).max())
+    return 4 * math.sqrt(vessel.mass[2][2] / vessel.mass[0][0])
+
+
+def target_box(target: Target) -> tuple[Floats, Floats]:
+    """The centre and half-widths along north, east and heading."""
+    box = np.array([target.north, target.east, target.heading_arc or (-math.pi, math.pi)])
+    return box.mean(axis=1), np.ptp(box, axis=1) / 2
+
+
+def roomiest_pose(scenario: Scenario) -> Floats:
+    """Of some poses in the middle of the target, the one farthest from the shore."""
+    centre, half = target_box(scenario.target)
+    poses: Floats = centre + half * np.mgrid[-1:1:5j, -1:1:5j, -1:1:9j].reshape(3, -1).T / 2
+    return np.array(poses[clearance(scenario, poses).argmax()])
+
+
+def berth_tolerance(scenario: Scenario) -> Tolerance:
+    """The room in the target, and between the vessel there and the quay."""
+    north, east, heading = target_box(scenario.target)[1].tolist()
+    return Tolerance(min(north, east), heading) & pose_tolerance(scenario, roomiest_pose(scenario))
+
+
+def pose_tolerance(scenario: Scenario, pose: Floats) -> Tolerance:
+    """The room around the vessel at a pose."""
+    room = 0.4 * float(clearance(scenario, pose))
+    return Tolerance(room, room / (vessel_length(scenario) / 2))
+
+
+def transit_pace(scenario: Scenario, care: float) -> Pace:
+    """`care` of 1 is the usual pace; less gives a tighter bound on a finer grid."""
+    planner, length = scenario.planner, _transit_length(scenario)
+    allowance = Tolerance(0.03 * length * care, 0.025 * care)
+    cell = _transit_cell(scenario, length / _CELLS_PER_LENGTH * care, math.tau / _HEADING_CELLS)
+    if planner.cells is not None:
+        cell = _extent(scenario) / planner.cells
+    return _pace(scenario, planner, allowance, cell, ahead=0.75, counts=(9, 7, 7))
+
+
+def transit_cells(scenario: Scenario, pace: Pace, care: float) -> tuple[int, ...]:
+    if scenario.planner.cells is not None:
+        return scenario.planner.cells
+    _, half = target_box(scenario.target)
+    usual = _transit_length(scenario) / _CELLS_PER_LENGTH * care
+    width = min(usual, *(step / 2 for step in pace.steps[:2] if step > 0), math.inf)
+    turn = min(math.tau / _HEADING_CELLS * math.sqrt(care), pace.steps[2] / 2 or math.inf)
+    if scenario.funnel.method != "convex":
+        # No slow phase can follow, so this grid must resolve the target.
+        width, turn = min(width, half[:2].min() / 4), min(turn, half[2] / 4)
+    cell = _transit_cell(scenario, max(width, usual / 8), max(turn, math.tau / 720))
+    return tuple(np.ceil(_extent(scenario) / cell).astype(int).tolist())
+
+
+def approach_pace(scenario: Scenario, tolerance: Tolerance, care: float) -> Pace:
+    allowance = Tolerance(0.09 * tolerance.position * care, 0.1 * tolerance.heading * care)
+    cell = _approach_cell(tolerance, ErrorBound(0.0, 0.0)) * 0.8
+    given = scenario.planner.approach or Approach()
+    return _pace(scenario, given, allowance, cell, ahead=0.5, counts=(7, 7, 7))
+
+
+def approach_grid(
+    scenario: Scenario,
+    tolerance: Tolerance,
+    bounds: tuple[ErrorBound, ErrorBound],
+    coarse: Floats,
+    growth: float,
+    at_berth: bool,
+) -> dict[str, tuple[float, ...]]:
+    """`reach` and `cells`: far enough out for whole transit cells that keep the wide margin."""
+    wide, narrow = bounds
+    given = scenario.planner.approach or Approach()
+    swing = np.hypot(*scenario.outline.T).max() * (wide.heading + 2 * coarse[2])
+    beyond = growth * np.append(wide.position + swing + 4 * coarse[:2], 3 * coarse[2])
+    reach = beyond + (target_box(scenario.target)[1] if at_berth else 0)
+    reach = np.array(given.reach or [*map(_rounded, reach[:2]), min(_rounded(reach[2]), 3.2)])
+    cell = np.minimum(_approach_cell(tolerance, narrow), coarse / 2)
+    cells = np.ceil(2 * np.minimum(reach, [np.inf, np.inf, math.pi]) / cell).astype(int)
+    return {"reach": tuple(reach.tolist()), "cells": given.cells or tuple(cells.tolist())}
+
+
+def _transit_length(scenario: Scenario) -> float:
+    return min(vessel_length(scenario), float(_extent(scenario)[:2].min()) / 2)
+
+
+def _extent(scenario: Scenario) -> Floats:
+    return np.array([np.ptp(scenario.workspace.north), np.ptp(scenario.workspace.east), math.tau])
+
+
+def _transit_cell(scenario: Scenario, width: float, turn: float) -> Floats:
+    """Cells of this size, or wider if the workspace would hold too many."""
+    count = np.prod(_extent(scenario) / [width, width, turn])
+    width *= math.sqrt(max(count / _MOST_TRANSIT_CELLS, 1))
+    return np.array([width, width, turn])
+
+
+def _approach_cell(tolerance: Tolerance, bound: ErrorBound) -> Floats:
+    room = np.array([tolerance.position, tolerance.position, tolerance.heading])
+    left: Floats = np.maximum(room - bound.half_widths, room / 6)
+    return 2 * left / _CELLS_ACROSS_TARGET
+
+
+def _pace(
+    scenario: Scenario,
+    given: Motion,
+    allowance: Tolerance,
+    cell: Floats,
+    ahead: float,
+    counts: tuple[int, ...],
+) -> Pace:
+    """The fastest speeds whose jumps, smoothed, take the vessel `allowance` off the reference.
+
+    A jump of J, spread over a time A, needs J / A of acceleration and strays by J A / 8.
+    """
+    brisk = _GENTLEST_BRISK * np.array([1, 1, 4 / vessel_length(scenario)])
+    thrust = np.minimum(scenario.limit / np.diag(scenario.vessel.mass), brisk) * _RAMP_SHARE
+    strays = 8 * np.array([allowance.position, allowance.position, allowance.heading])
+    strays[:2] *= thrust[:2] / np.hypot(*thrust[:2])
+    lag = 1 / scenario.loop.rate + scenario.loop.delay
+    ramp = max(math.sqrt(strays[0] / thrust[0]), 5 * lag)
+    if given.period is not None:
+        ramp = min(ramp, given.period / _PERIOD_PER_RAMP)
+    jump = np.minimum(thrust * ramp, strays / np.maximum(np.sqrt(strays / thrust), 5 * lag))
+
+    top = _within_steady_force(scenario, jump * [ahead, 0.5, 0.5]).tolist()
+    astern = _rounded(top[0] * (1 - ahead) / ahead)
+    derived = [(-astern, round(astern * ahead / (1 - ahead), 12))]
+    derived += [(-_rounded(speed), _rounded(speed)) for speed in top[1:]]
+    speeds = tuple(getattr(given, key) or own for key, own in zip(SPEED_KEYS, derived, strict=True))
+
+    # A step shorter than a couple of cells might never leave its own.
+    fastest = np.abs(speeds).max(axis=1)
+    crossing = max(2.2 * cell[fastest > 0] / fastest[fastest > 0], default=0)
+    period = given.period or _rounded(max(_PERIOD_PER_RAMP * ramp, crossing))
+    return Pace(period, speeds, given.inputs or counts)
+
+
+def _within_steady_force(scenario: Scenario, top: Floats) -> Floats:
+    """Slow the costliest axis until drag and turning fit their share of the force."""
+    vessel = scenario.vessel
+    mass, drag = np.array(vessel.mass), np.abs(vessel.damping)
+    turning = turning_tensor(mass, vessel.coriolis_tensor)
+    turning = np.abs(turning + turning.swapaxes(1, 2)) / 2
+
+    def load(speeds: Floats) -> Floats:
+        centripetal = speeds[2] * np.array([speeds[1], speeds[0], 0])
+        force: Floats = drag @ speeds + turning @ speeds @ speeds + np.abs(mass) @ centripetal
+        return force / scenario.limit
+
+    while load(top).max() > _STEADY_SHARE:
+        worst = load(top).argmax()
+        top = min(top * (1 - 0.05 * np.eye(3)), key=lambda slower: load(slower)[worst])
+    return top
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")

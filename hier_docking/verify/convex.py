@@ -1,0 +1,115 @@
+"""The exact recheck of a convex funnel. docs/guarantee.md states what it proves."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+
+from hier_docking.controller.funnel import Funnel
+from hier_docking.errors import CertificateError
+from hier_docking.model.scenario import Scenario
+from hier_docking.verify.convex_bounds import Bounds, Claim
+from hier_docking.verify.exact import Rationals, is_psd, rationals, require
+
+CHANNELS = ("position", "heading")
+# The law runs in floating point, whose rounding is a disturbance too: this share is left for it.
+ROUNDING = 1 + Fraction(1, 10**6)
+
+
+def check_convex(scenario: Scenario, funnel: Funnel) -> None:
+    """Raise CertificateError unless the funnel's law keeps its bound in this scenario."""
+    with well_formed():
+        claim = Claim(funnel)
+        _check_premises(scenario, funnel, claim)
+        bounds = Bounds(scenario, claim, rationals(funnel.speeds), claim.envelope)
+        _at_most(bounds.drift, claim.drift, "drift")
+        _at_most(ROUNDING * bounds.disturbance, claim.disturbance, "disturbance")
+        for channel in range(2):
+            _check_decrease(claim, channel, bounds.doubt)
+        for name, implied in vars(bounds.implied(1)).items():
+            _at_most(ROUNDING * implied, getattr(claim.envelope, name), f"{name} envelope")
+        _check_start(claim, bounds)
+        _at_most(ROUNDING * bounds.force(), rationals(scenario.limit), "force")
+        stated = rationals([funnel.bound.position, funnel.bound.heading])
+        _at_most(bounds.deviation + claim.envelope.error, stated, "error")
+        require(bounds.askew < 3, "the heading error could wrap around")
+
+
+@contextmanager
+def well_formed() -> Iterator[None]:
+    """Turn what a missing or misshapen entry causes into a failed check."""
+    try:
+        yield
+    except (KeyError, IndexError, TypeError, ValueError, ArithmeticError) as error:
+        raise CertificateError(f"the funnel's certificate is malformed: {error!r}") from error
+
+
+def _check_premises(scenario: Scenario, funnel: Funnel, claim: Claim) -> None:
+    vessel = scenario.vessel
+    for key, true in (
+        ("mass", vessel.mass),
+        ("damping", vessel.damping),
+        ("coriolis", vessel.coriolis_tensor),
+        ("limit", scenario.limit),
+    ):
+        require(np.array_equal(funnel.design[key], true), f"the law's {key} is not the scenario's")
+    require(claim.hold * Fraction(scenario.loop.rate) >= 1, "the law assumes a faster loop")
+    require(claim.delay >= Fraction(scenario.loop.delay), "the law assumes less delay")
+    require(funnel.bound.box is None, "a certified position bound is a radius, not a box")
+    require(all(low <= 0 <= high for low, high in funnel.speeds), "the speeds leave out rest")
+    positive = [claim.kp, claim.blend, claim.memory, claim.decay, *vars(claim.envelope).values()]
+    require(np.min(positive) > 0 and min(claim.natural) >= 0, "a gain or weight is not positive")
+    window = Fraction(funnel.period) - max(claim.hold, claim.delay)
+    require(
+        all(claim.blend <= claim.ramp) and all(claim.ramp + claim.blend <= window),
+        "the smoothing window does not fit in a period",
+    )
+    for name, ((a, b), (c, d)) in zip(CHANNELS, claim.storage, strict=True):
+        require(b == c and a > 0 and a * d > b * c, f"the {name} storage is not positive definite")
+
+
+def _check_decrease(claim: Claim, channel: int, doubt: Fraction) -> None:
+    """V' <= -decay (V - 1), as a form in (e, z, p, 1) that is convex in what is uncertain.
+
+    The disturbance's other sign gives the same form with (e, z, p) negated.
+    """
+    kp, added, natural = claim.kp[channel], claim.added[channel], claim.natural[channel]
+    storage, memory, decay = claim.storage[channel], claim.memory[channel], claim.decay[channel]
+    e, z, p, one = rationals(np.eye(4))
+    x = np.array([e, z])
+    factors = 1 - doubt, 1 + doubt
+    for mass, wear, sign in set(product(factors, factors, (1, -1))):
+        e_dot = z + sign * claim.drift[channel] * one
+        z_dot = (claim.lag * p - kp * e - (added + wear * natural) * z) / mass
+        z_dot = z_dot + claim.disturbance[channel] * one
+        q = kp * e_dot + added * z_dot
+        change = x.T @ storage @ np.array([e_dot, z_dot])
+        remembered = np.outer(q, q) - (1 - decay * claim.lag) * np.outer(p, p)
+        excess = x.T @ storage @ x - np.outer(one, one)
+        require(
+            is_psd(-(change + change.T + memory * remembered + decay * excess)),
+            f"the {CHANNELS[channel]} storage does not decrease on the funnel's boundary",
+        )
+
+
+def _check_start(claim: Claim, bounds: Bounds) -> None:
+    """The allowances that the law makes when it admits a start or watches the funnel."""
+    envelope, delay = claim.envelope, claim.delay
+    changes = envelope.rate + bounds.drift, envelope.acceleration
+    for i, (noise, change) in enumerate(
+        zip((bounds.error_noise, bounds.rate_noise), changes, strict=True)
+    ):
+        _at_most(noise, claim.noise[:, i], "measurement error")
+        _at_most(noise + delay * change, claim.start_doubt[:, i], "doubt about the start")
+    history = claim.memory * (delay - delay**2 / (2 * claim.lag)) * bounds.memory_input() ** 2
+    _at_most(history, claim.start_history, "storage from before the start")
+
+
+def _at_most(derived: Rationals, claimed: Rationals, what: str) -> None:
+    names = CHANNELS if len(derived) == 2 else ("surge", "sway", "yaw")
+    for name, value, bound in zip(names, derived, claimed, strict=True):
+        require(
+            value <= bound, f"the {name} {what} can be {float(value):.6g}, over {float(bound):.6g}"
+        )
