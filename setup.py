@@ -58,6 +58,7 @@ setup(
         "rosbags>=0.11",
         "scipy>=1.11",
         "shapely>=2",
+        "threadpoolctl>=3",
         "transforms3d>=0.4.2",
     ],
     extras_require={

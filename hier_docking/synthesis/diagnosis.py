@@ -64,7 +64,7 @@ def why_not_from(controller: Controller, state: Floats) -> str:
     if width == 0:
         return f"{refusal}. Obstacles wall the start off from the target"
     return (
-        f"{refusal}. The gap near north {north:.2f} m, east {east:.2f} m is {width:.3g} m wide, and "
+        f"{refusal}. The gap near north {north:.2f} m, east {east:.2f} m is {width:.3g} m wide; "
         f"the vessel ({beam:.3g} m), the error bound ({bound.position:.3g} m a side) and the grid "
         f"need about {needed:.3g} m. Widen it, use more planner.cells, or shrink the bound with "
         f"{SMALLER_BOUND}"

@@ -90,9 +90,8 @@ class Layout:
         return self._phase("departure", NARROW, grid, free, goal)
 
     def _local_grid(self, centre: Floats) -> Grid:
-        approach = self.scenario.planner.approach
-        assert approach is not None and approach.reach is not None and approach.cells is not None
-        return local_grid(centre, approach.reach, approach.cells)
+        keys = self.scenario.planner.model_dump()["approach"]
+        return local_grid(centre, keys["reach"], keys["cells"])
 
     def _free_cells(self, grid: Grid, funnel: int) -> Bools:
         require_memory(grid)

@@ -44,7 +44,7 @@ def as_text(summary: dict[str, Any]) -> str:
         bound, floor, cells = phase["error_bound"], phase["physical_limit"], phase["cells"]
         lines += [
             f"{phase['name']}: {_pair(bound)} (physical limit: {_pair(floor)})",
-            f"  {cells['winning']:,} of {cells['free']:,} free cells win; {cells['total']:,} in all",
+            f"  {cells['total']:,} cells, {cells['free']:,} free, {cells['winning']:,} winning",
         ]
     lines.append("seconds: " + ", ".join(f"{k} {v:.2f}" for k, v in summary["seconds"].items()))
     if start := summary.get("start"):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
 
 from hier_docking.arrays import Floats
 from hier_docking.funnel.convex import inequalities as lmi
@@ -79,7 +80,8 @@ class _Search:
         lower[BLEND] = np.log(self.window / 200)
         if self.gains is not None:
             lower[:RAMP] = upper[:RAMP] = np.log(self.gains)
-        with np.errstate(all="ignore"):
+        # On matrices this small, threads only wait for each other: badly so on a busy machine.
+        with threadpool_limits(1), np.errstate(all="ignore"):
             x = minimize(
                 lambda x: self._linearise(x)[0][0],
                 np.append(np.clip(guess, lower, upper), [0.5] * 3),
