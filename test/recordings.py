@@ -37,7 +37,7 @@ def make_plan(steps=((20, 0.15, 0),), start=(4.5, 1, np.pi / 2), arrives=True, n
     for seconds, speed, yaw_rate in (*steps, (0, 0, 0)):
         phase = int(t >= narrow_from)
         held = (speed * np.cos(pose[2]), -speed * np.sin(pose[2]), yaw_rate)
-        rows.append([t, *pose, *held, phase, phase])
+        rows.append([t, *pose, *held, phase])
         t, pose = t + seconds, pose_along(rows[-1], seconds)
     return Plan(rows, arrives)
 

@@ -10,6 +10,8 @@ from hier_docking.arrays import Bools, Floats
 
 #: Times that differ by more seconds than this come from different clocks.
 FAR = 5.0
+# No measurement takes longer than this to reach the recorder.
+_LONGEST_DELAY = 1.0
 
 
 class Clock:
@@ -26,10 +28,15 @@ class Clock:
         """How far the time line is typically ahead of the bag's time."""
         return float(np.median(self._offsets))
 
+    @property
+    def is_bag_time(self) -> bool:
+        """Whether the stamps and the recorder go by one clock."""
+        return abs(self.offset) < _LONGEST_DELAY and bool(np.ptp(self._offsets) < FAR)
+
     def at(self, received: Floats) -> Floats:
         """The time line at these times of the bag."""
-        if abs(self.offset) < FAR and np.ptp(self._offsets) < FAR:
-            return received  # One clock; the difference is the delay of the measurement.
+        if self.is_bag_time:
+            return received
         return received + np.interp(received, self._received, self._offsets)
 
     def skew(self, received: Floats, stamps: Floats) -> float:

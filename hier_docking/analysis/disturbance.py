@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from hier_docking.analysis.track import Track, interpolate
+from hier_docking.analysis.track import DIFFERENCE_SPAN, Track, interpolate
 from hier_docking.analysis.voyage import Commands, Voyage
 from hier_docking.arrays import Floats
 from hier_docking.model.scenario import Scenario
@@ -51,7 +51,9 @@ def estimate_disturbance(voyage: Voyage, scenario: Scenario, window: float) -> D
     in_play = np.abs(inertial) + np.abs(coriolis) + np.abs(damping)
     allowed = _allowed(scenario, _velocity_error(voyage, scenario), mean(np.abs(velocity)), window)
     allowed += (scenario.loop.model_error + _QUADRATURE_SHARE) * in_play
-    allowed += _QUADRATURE_SHARE * np.abs(command).max(axis=0)
+    # Differenced poses blur the velocity at both ends of a window.
+    blur = 0 if track.has_twist else max(DIFFERENCE_SPAN, 2 * track.interval) / (2 * window)
+    allowed += (_QUADRATURE_SHARE + blur) * np.abs(command).max(axis=0)
     return Disturbance(ends, window, inertial + coriolis + damping - command, allowed)
 
 
@@ -79,7 +81,9 @@ def _velocity_error(voyage: Voyage, scenario: Scenario) -> Floats:
     noise, current = scenario.loop.noise, _in_body(scenario.disturbance.current)
     if voyage.has_truth:
         return current
-    return current + np.array([noise.velocity, noise.velocity, noise.yaw_rate])
+    if voyage.track.has_twist:
+        return current + np.array([noise.velocity, noise.velocity, noise.yaw_rate])
+    return current + _in_body((noise.position, noise.position, noise.heading)) * 2 / DIFFERENCE_SPAN
 
 
 def _allowed(scenario: Scenario, slip: Floats, speeds: Floats, window: float) -> Floats:

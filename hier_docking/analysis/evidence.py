@@ -169,6 +169,6 @@ class Evidence:
 
 def _is_in_use(controller: Controller, voyage: Voyage) -> bool:
     return voyage.digests <= {controller.digest} and all(
-        reference.plan.rows[:, FUNNEL:].max() < len(controller.funnels)
+        reference.plan.rows[:, FUNNEL].max() < len(controller.funnels)
         for _, reference in voyage.references
     )

@@ -30,7 +30,6 @@ _OVERLAP = 4
 # No axis is trusted to fit better than this share of its force, or one with a flaw in its model
 # would pull the others along through the Coriolis terms.
 _LEAST_MISFIT = 0.1
-_NOISE_FLOOR = 0.05
 _FEWEST_WINDOWS = 6 * _OVERLAP
 #: An axis is not excited if its own mass or damping is uncertain by more than this share, or if
 #: the model leaves more than _UNEXPLAINED of its force unexplained.
@@ -131,12 +130,15 @@ def _fit(windows: _Windows, coriolis: Coriolis) -> Fit:
     # With no force, an axis's equation holds for any multiple of its M and D.
     driven = force > 1e-6 * force.max()
     unknowns, errors = np.zeros(len(_ENTRIES)), np.full(len(_ENTRIES), np.inf)
+    # Real hulls seldom have the Munk moment that M implies. With an unknown of its own, the
+    # difference ends up in the residual and not in M.
+    munk = np.outer(windows.products[:, 0, 1], (0, 0, 1))
     residual, free = force, driven[_ENTRIES].all(axis=1)
     for _ in range(3 if driven.any() else 0):
         weights = driven / np.where(driven, residual + _LEAST_MISFIT * force, 1)
-        unknowns[free], errors[free] = _least_squares(
-            regressors[:, :, free] * weights[:, None], windows.force * weights
-        )
+        columns = np.dstack([regressors[:, :, free], munk])
+        found = _least_squares(columns * weights[:, None], windows.force * weights)
+        unknowns[free], errors[free] = (values[:-1] for values in found)
         residual = _rms(windows.force - regressors @ unknowns)
     (mass, damping), (mass_error, damping_error) = _matrices(unknowns), _matrices(errors)
     # A damping near zero is known well enough if its error is small beside the forces in play.
@@ -152,21 +154,25 @@ def _fit(windows: _Windows, coriolis: Coriolis) -> Fit:
 
 
 def _least_squares(regressors: Floats, force: Floats) -> tuple[Floats, Floats]:
-    """The solution and its standard errors, for residuals that persist over a few windows."""
+    """The solution and its standard errors, for residuals that persist over a few windows.
+
+    The last unknown is drawn to zero where the record cannot tell it from the others.
+    """
     scale = np.linalg.norm(regressors, axis=(0, 1)) + 1e-150
     regressors = regressors / scale
     normal = np.einsum("nai,naj->ij", regressors, regressors)
-    inverse = np.linalg.inv(normal + 1e-12 * np.eye(len(scale)))
+    normal += np.diag([*[1e-12] * (len(scale) - 1), 1e-2])
+    inverse = np.linalg.inv(normal)
     solution = inverse @ np.einsum("nai,na->i", regressors, force)
     # The jackknife: how far the solution moves when a stretch of the record is left out.
     stretches = np.array_split(np.arange(len(force)), min(len(force) // _OVERLAP, 20))
     moves = []
     for stretch in stretches:
         part, misfit = regressors[stretch], force[stretch] - regressors[stretch] @ solution
-        rest = normal - np.einsum("nai,naj->ij", part, part) + 1e-12 * np.eye(len(scale))
+        rest = normal - np.einsum("nai,naj->ij", part, part)
         moves.append(np.linalg.solve(rest, np.einsum("nai,na->i", part, misfit)))
     # What the record cannot separate has no residual to show it, so count a floor of noise too.
-    variance = np.square(moves).sum(axis=0) + _NOISE_FLOOR**2 * np.diag(inverse)
+    variance = np.square(moves).sum(axis=0) + 0.05**2 * np.diag(inverse)
     return solution / scale, np.sqrt(variance) / scale
 
 

@@ -20,17 +20,15 @@ class Ending:
 
 @dataclass(frozen=True, eq=False)
 class Leg:
-    """From one start to the next, or to an ending. Each plan holds from its time on."""
+    """From one start to the next, or to an ending.
+
+    `plan` is the last amendment, which holds the whole past: none changes a row once it is used.
+    """
 
     start: float
     end: float
-    plans: list[tuple[float, Plan]]
+    plan: Plan
     ending: Ending | None
-
-    @property
-    def plan(self) -> Plan:
-        """The last amendment."""
-        return self.plans[-1][1]
 
     @property
     def rests_at(self) -> float:
@@ -44,11 +42,12 @@ class Leg:
 def find_legs(voyage: Voyage) -> list[Leg]:
     """A reference that the tracker is seen not to have taken up makes no leg."""
     runs: list[list[tuple[float, Reference]]] = []
-    for sent, reference in sorted(voyage.references, key=lambda each: each[1].start):
-        if runs and reference.amends(runs[-1][0][1]):
-            runs[-1].append((sent, reference))
+    for sent, reference in voyage.references:
+        if amended := [run for run in runs if reference.amends(run[0][1])]:
+            amended[0].append((sent, reference))
         else:
             runs.append([(sent, reference)])
+    runs.sort(key=lambda run: run[0][1].start)
     events = [e for e in voyage.events if e.is_from("tracker") and "state" in e.status.values]
     successors = [run[0][1] for run in runs[1:]]
     legs = [_leg(run, after, events) for run, after in zip(runs, [*successors, None], strict=False)]
@@ -75,9 +74,8 @@ def _leg(
         broken = "" if report.state == "idle" else report.broken or report.state
         ending = Ending(event.time, broken, report.reason)
     end = ending.time if ending else end
-    # A latched reference can be recorded long after it was sent, so the first holds from the start.
-    amendments = [(max(sent, first.start), each.plan) for sent, each in run[1:] if sent < end]
-    return Leg(first.start, end, [(first.start, first.plan), *amendments], ending)
+    last = [first, *(amendment for sent, amendment in run if sent < end)][-1]
+    return Leg(first.start, end, last.plan, ending)
 
 
 def _report(event: Event) -> Report:

@@ -18,7 +18,8 @@ _JUMP_FLOOR = (0.25, 0.5)
 _SPEED_FACTOR, _SPEED_FLOOR = 5.0, 1.0
 #: A silence or a stray stretch up to this many seconds, or three samples, is bridged.
 _BRIDGED = 0.5
-_DIFFERENCE_SPAN = 0.5
+#: The seconds over which poses are differenced when there is no twist.
+DIFFERENCE_SPAN = 0.5
 _BATCH = 10_000
 
 
@@ -81,7 +82,7 @@ def make_track(stream: Stream, frames: Frames, clock: Clock, warnings: list[str]
     states[:, 2] = np.unwrap(states[:, 2])
     has_twist = bool(numbers[:, 7:].any())
     if not has_twist:
-        states[:, 3:] = pose_velocity(time, states, _DIFFERENCE_SPAN)
+        states[:, 3:] = pose_velocity(time, states, DIFFERENCE_SPAN)
     return Track(time, states, received[kept], has_twist, time[_jumps(time, states)])
 
 

@@ -34,13 +34,11 @@ def measure_tracking(track: Track, legs: list[Leg], controller: Controller | Non
     count = len(track.time)
     reference, limits = np.full((count, 3), np.nan), np.full((count, 4), np.nan)
     for leg in legs:
-        last = np.searchsorted(track.time, leg.end + INSTANT)
-        edges = [*np.searchsorted(track.time, [since - INSTANT for since, _ in leg.plans]), last]
-        for (_, plan), first, after in zip(leg.plans, edges, edges[1:], strict=False):
-            times = track.time[first:after] - leg.start
-            reference[first:after] = plan.references(times)[:, :3]
-            if controller:
-                limits[first:after] = _limits(controller, plan, times)
+        during = slice(*np.searchsorted(track.time, [leg.start - INSTANT, leg.end + INSTANT]))
+        times = track.time[during] - leg.start
+        reference[during] = leg.plan.references(times)[:, :3]
+        if controller:
+            limits[during] = _limits(controller, leg.plan, times)
     offset = track.states[:, :3] - reference
     distance = np.hypot(offset[:, 0], offset[:, 1])
     # A bound that is given per axis is a box: take its edge in the direction of the error.

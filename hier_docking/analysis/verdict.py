@@ -89,7 +89,7 @@ def _breach_of(signal: Signal) -> Breach:
 
 def _may_be_misread(evidence: Evidence) -> bool:
     """A reference begins at the vessel, so a track that does too was read rightly."""
-    if not evidence.voyage.misgivings or evidence.voyage.has_truth:
+    if not evidence.voyage.misgivings:
         return False
     if any(signal.finding == "exceeded" for signal in evidence.forces):
         return False
@@ -124,7 +124,7 @@ def _causes(evidence: Evidence, breach: Breach) -> list[str]:
     gaps = [gap for gap in poses.gaps() if gap[1] >= begin and gap[0] <= breach.time]
     causes += [f"no usable pose came from {a:.2f} s to {b:.2f} s" for a, b in gaps[-1:]]
     complaints = [
-        f"{event.status.name} reported at {event.time:.2f} s: {event.status.message}"
+        f"{event.status.name} reported at {event.time:.2f} s: {event.text}"
         for event in evidence.voyage.events
         if event.time <= breach.time and event.status.level != "OK"
         if event.time >= begin or event.is_from("simulator")  # Which says each thing once.
@@ -210,8 +210,8 @@ def _notes(evidence: Evidence) -> list[str]:
         if signal.finding == "exceeded" and (worst := signal.worst()) is not None:
             notes.append(f"the proof does not cover this run: {signal.describe(worst)}")
     beyond = [
-        event.status.message
+        event.text
         for event in evidence.voyage.events
         if event.is_from("simulator") and event.status.level != "OK"
     ]
-    return notes + [f"the simulator went beyond the certificate: {text}" for text in beyond[-1:]]
+    return notes + [f"the simulator reported: {text}" for text in beyond[-1:]]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hier_docking.analysis.clock import FAR, Clock
+from hier_docking.analysis.clock import Clock
 from hier_docking.analysis.recording import Recording, Stream, read_recording
 from hier_docking.analysis.track import Track, make_track, twist_disagrees
 from hier_docking.arrays import Floats
@@ -55,6 +55,12 @@ class Event:
     time: float
     status: Status
 
+    @property
+    def text(self) -> str:
+        """The simulator's message only lists what its values spell out."""
+        details = self.status.values.values() if self.is_from("simulator") else ()
+        return "; ".join([self.status.message, *details])
+
     def is_from(self, node: str) -> bool:
         return self.status.name.rpartition("/")[2] == node
 
@@ -96,7 +102,10 @@ def read_voyage(bag: str | os.PathLike[str], reading: Reading) -> Voyage:
     frames, guess = _frames(recording, reading)
     clock = Clock(*recording.motion.columns()[:2])
     measured = make_track(recording.motion, frames, clock, warnings)
-    truth = make_track(recording.truth, NED, clock, warnings) if recording.truth else None
+    truth = None
+    if recording.truth:
+        exact = NED if recording.truth.frame_id.endswith("_ned") else Frames(frames.world)
+        truth = make_track(recording.truth, exact, clock, warnings)
     skew = clock.skew(*recording.thrust.columns()[:2]) if recording.thrust else 0.0
     starts = [reference.start + skew for _, reference in recording.references]
     origin = min(starts, default=float(measured.time[0]))
@@ -152,7 +161,7 @@ def _clock_trouble(motion: Stream, clock: Clock, skew: float) -> list[str]:
 
 def _remarks(clock: Clock, track: Track, frames: Frames) -> list[str]:
     remarks = []
-    if abs(clock.offset) > FAR:
+    if not clock.is_bag_time:
         remarks.append(
             f"header stamps are {abs(clock.offset):.6g} s from the bag's time; the stamps were used"
         )

@@ -4,9 +4,9 @@ The header's stamp is the plan's time zero. Each row is a point: the transform i
 velocity is the input held from then on, in the body frame. So every number means what the
 message says it does, and what has no field is spelt out in the name of the only joint:
 
-    vessel?controller=<digest>&cause=start&arrives=1&turns=0&funnels=0.1.1_12.0.0
+    vessel?controller=<digest>&cause=start&arrives=1&turns=0&funnels=0.1_12.0
 
-`funnels` lists row.funnel.margin wherever either changes. `turns` counts the whole turns in
+`funnels` lists row.funnel wherever the funnel changes. `turns` counts the whole turns in
 the first heading, which a quaternion cannot hold; later ones follow from the yaw rates.
 """
 
@@ -31,9 +31,9 @@ FRAME_ID = "map_ned"
 def reference_message(builder: Builder, reference: Reference) -> Message:
     rows = reference.plan.row_lists
     changes = [
-        f"{index}.{row[FUNNEL]:.0f}.{row[-1]:.0f}"
+        f"{index}.{row[FUNNEL]:.0f}"
         for index, row in enumerate(rows)
-        if index == 0 or row[FUNNEL:] != rows[index - 1][FUNNEL:]
+        if index == 0 or row[FUNNEL] != rows[index - 1][FUNNEL]
     ]
     first_heading = NED.state(*NED.measurement(rows[0][NORTH:SURGE]))[2]
     label = {
@@ -90,15 +90,15 @@ def _row(point: Message) -> list[float]:
     (transform,), (held,) = point.transforms, point.velocities
     pose = NED.state(read.xyz(transform.translation), read.xyzw(transform.rotation))[:3]
     time = read.nanoseconds(point.time_from_start) / NANOSECONDS
-    return [time, *pose, held.linear.x, held.linear.y, held.angular.z, math.nan, math.nan]
+    return [time, *pose, held.linear.x, held.linear.y, held.angular.z, math.nan]
 
 
 def _fill_funnels(rows: Floats, changes: str) -> None:
     for change in changes.split("_"):
-        first, funnel, margin = map(int, change.split("."))
-        if min(first, funnel, margin) < 0:
+        first, funnel = map(int, change.split("."))
+        if min(first, funnel) < 0:
             raise ValueError("it names a negative row or funnel")
-        rows[first:, FUNNEL:] = funnel, margin
+        rows[first:, FUNNEL] = funnel
 
 
 def _restore_turns(rows: Floats, first_turns: int) -> None:

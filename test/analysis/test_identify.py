@@ -49,8 +49,8 @@ def test_the_vessel_file_holds_the_shoebox(tmp_path, capsys, noise, build):
     bag, out = record(tmp_path / "bag", states, forces, noise, build), tmp_path / "box.yaml"
     assert main(["identify", str(bag), "-o", str(out), "--json"]) == 0
     vessel, result = load_vessel(out), json.loads(capsys.readouterr().out)
-    assert np.diag(vessel.mass) == pytest.approx(np.diag(box.M_eff), rel=0.04)
-    assert np.diag(vessel.damping) == pytest.approx(np.diag(box.D), rel=0.04)
+    assert np.diag(vessel.mass) == pytest.approx(np.diag(box.M_eff), rel=0.01)
+    assert np.diag(vessel.damping) == pytest.approx(np.diag(box.D), rel=0.01)
     assert (np.abs(vessel.mass - box.M_eff) <= 4 * np.array(result["mass_error"])).all()
     assert (np.abs(vessel.damping - box.D) <= 4 * np.array(result["damping_error"])).all()
     assert result["warnings"] == []

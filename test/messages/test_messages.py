@@ -44,10 +44,10 @@ def wire(request):
 
 
 def circling_plan(first_heading):
-    rows = [[0, 1, 2, first_heading, 0, 0, 0, 1, 1]]
+    rows = [[0, 1, 2, first_heading, 0, 0, 0, 1]]
     for step in range(1, 12):
         held = (0.1, -0.05, 1.5) if step < 11 else (0, 0, 0)
-        rows.append([2.7 * step, *pose_along(rows[-1], 2.7), *held, step < 3, step < 2])
+        rows.append([2.7 * step, *pose_along(rows[-1], 2.7), *held, step < 3])
     return Plan(rows, arrives=True)
 
 
