@@ -37,11 +37,17 @@ class Sweep(NamedTuple):
 class Model(Protocol):
     """An abstract model with interval reachability."""
 
-    @property
-    def invariant(self) -> tuple[int, ...]:
+    def invariant_axes(self, grid: Grid, inputs: Floats) -> tuple[int, ...]:
         """The axes along which cells share stencils. A box to sweep spans all of such an axis."""
 
-    def sweep(self, lower: Floats, upper: Floats, inputs: Floats, period: float) -> Sweep:
+    def sweep(
+        self,
+        lower: Floats,
+        upper: Floats,
+        inputs: Floats,
+        period: float,
+        invariant: tuple[int, ...],
+    ) -> Sweep:
         """Bound the motion from each box (a row of `lower` and `upper`) under each held input."""
 
 
@@ -68,9 +74,9 @@ def abstract(
     Without `tube`, the games look at sample times only, and a step can jump an obstacle.
     """
     held = np.array(inputs, dtype=float)
-    _check(model, grid, held, period)
-    axes = len(grid.shape)
-    shape = tuple(1 if axis in model.invariant else n for axis, n in enumerate(grid.shape))
+    _check(grid, held, period)
+    axes, invariant = len(grid.shape), model.invariant_axes(grid, held)
+    shape = tuple(1 if axis in invariant else n for axis, n in enumerate(grid.shape))
     boxes = math.prod(shape)
     require_memory(grid, stencils=boxes * len(held))
 
@@ -83,7 +89,7 @@ def abstract(
         part = slice(first, min(first + batch, boxes))
         cells = np.column_stack(np.unravel_index(np.arange(part.start, part.stop), shape))
         lower = grid.lower + cells * grid.width
-        sweep = model.sweep(lower, lower + extent, held, period)
+        sweep = model.sweep(lower, lower + extent, held, period, invariant)
         _round_outward(np.ascontiguousarray(sweep.end), grid.width, limit, ends[part], usable[part])
         if tube:
             moves = np.ascontiguousarray(sweep.tube)
@@ -101,7 +107,7 @@ def abstract(
     )
 
 
-def _check(model: Model, grid: Grid, inputs: Floats, period: float) -> None:
+def _check(grid: Grid, inputs: Floats, period: float) -> None:
     if inputs.ndim != 2 or not inputs.size or not np.isfinite(inputs).all():
         raise InputError("the inputs must be finite numbers, with one row for each input")
     if len(inputs) >= LOSING:
@@ -110,8 +116,6 @@ def _check(model: Model, grid: Grid, inputs: Floats, period: float) -> None:
         raise InputError(f"the period must be positive, and is {period}")
     if min(grid.shape) < 1 or not (np.isfinite(grid.width) & (grid.width > 0)).all():
         raise InputError("each axis of the grid needs a cell, and an upper end above its lower")
-    if not set(model.invariant) <= set(range(len(grid.shape))):
-        raise InputError(f"the invariant axes {model.invariant} are not all axes of the grid")
 
 
 @jit

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from hier_docking.arrays import Floats
 from hier_docking.errors import InputError
+from hier_docking.model.grid import Grid
 from hier_docking.symbolic.abstraction import Sweep
 
 Rates = Sequence[ArrayLike] | Floats
@@ -22,6 +23,7 @@ Range = tuple[Floats, Floats]
 
 _ENCLOSURE_TRIES = 8
 _INFLATION = 1.1
+_PROBES = 2048
 
 
 @dataclass(frozen=True)
@@ -30,18 +32,34 @@ class _BoundedRates(ABC):
 
     All cells along an `invariant` axis share one stencil, which saves most of the work. It is
     bounded over the whole axis, so it is sound in any case, and tight if f ignores that axis.
+    By default, these are the axes that f is seen to ignore.
     """
 
     _: KW_ONLY
     disturbance: ArrayLike = 0.0
-    invariant: tuple[int, ...] = ()
+    invariant: tuple[int, ...] | None = None
     steps: int = 16
 
     @abstractmethod
     def _bounds(self, lower: Floats, upper: Floats, held: Floats) -> Range:
         """Bounds on f over boxes. Arrays are (axis, pair of a box and an input)."""
 
-    def sweep(self, lower: Floats, upper: Floats, inputs: Floats, period: float) -> Sweep:
+    def invariant_axes(self, grid: Grid, inputs: Floats) -> tuple[int, ...]:
+        axes = range(len(grid.shape))
+        if self.invariant is None:
+            return tuple(axis for axis in axes if self._ignores(axis, grid, inputs))
+        if not set(self.invariant) <= set(axes):
+            raise InputError(f"the invariant axes {self.invariant} are not all axes of the grid")
+        return tuple(self.invariant)
+
+    def sweep(
+        self,
+        lower: Floats,
+        upper: Floats,
+        inputs: Floats,
+        period: float,
+        invariant: tuple[int, ...],
+    ) -> Sweep:
         """Move each face of each box at the most outward rate that it can meet in each step."""
         self._check(axes=lower.shape[1])
         held = np.tile(inputs.T, len(lower))
@@ -51,10 +69,23 @@ class _BoundedRates(ABC):
         step = period / self.steps
         with np.errstate(invalid="ignore", over="ignore"):  # such pairs end up forbidden
             for _ in range(self.steps):
-                moved += step * self._face_rates(start + moved, held, step)
+                moved += step * self._face_rates(start + moved, held, step, invariant)
                 least, most = np.minimum(least, moved[0]), np.maximum(most, moved[1])
         shape = (len(lower), len(inputs), -1, 2)
         return Sweep(moved.T.reshape(shape), np.stack([least, most]).T.reshape(shape))
+
+    def _ignores(self, axis: int, grid: Grid, inputs: Floats) -> bool:
+        """Whether sampled cells have the same bounds as the whole lines of cells through them."""
+        random = np.random.default_rng(0)
+        cells = (
+            grid.lower + random.integers(grid.shape, size=(_PROBES, len(grid.shape))) * grid.width
+        )
+        held, box = random.choice(inputs, _PROBES).T, np.stack([cells.T, (cells + grid.width).T])
+        line = box.copy()
+        line[0, axis], line[1, axis] = grid.lower[axis], grid.upper[axis]
+        with np.errstate(all="ignore"):
+            own, shared = (self._bounds(low, high, held) for low, high in (box, line))
+        return np.array_equal(own, shared)
 
     def _check(self, axes: int) -> None:
         bound = np.asarray(self.disturbance, dtype=float)
@@ -84,12 +115,14 @@ class _BoundedRates(ABC):
         rates[..., unbounded] = np.nan
         return box + needed, rates
 
-    def _face_rates(self, box: Floats, held: Floats, step: float) -> Floats:
+    def _face_rates(
+        self, box: Floats, held: Floats, step: float, invariant: tuple[int, ...]
+    ) -> Floats:
         """A trajectory can pass a face only where the face is, so only the rates there count."""
         enclosure, rates = self._enclose(box, held, step)
         travel = _outward(rates) * step
         faces = rates.copy()
-        for axis in set(range(box.shape[1])) - set(self.invariant):
+        for axis in set(range(box.shape[1])) - set(invariant):
             for side, tighter in enumerate((np.maximum, np.minimum)):
                 slab = enclosure.copy()
                 slab[:, axis] = box[side, axis] + travel[:, axis]

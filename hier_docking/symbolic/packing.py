@@ -38,27 +38,28 @@ class Layout:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """The numbers of sheets, lanes and bits."""
+        """The numbers of lanes, sheets and bits: the shape of an array of values."""
         *sheets, lanes, bits = self.arrange(self.grid_shape, 1)
-        return math.prod(sheets), lanes, bits
+        return lanes, math.prod(sheets), bits
 
     def pack(self, cells: Bools) -> Words:
         """A set as (sheet, word, lane). An extra, empty word stands for all that are off-grid."""
-        sheets, lanes, bits = self.shape
-        arranged = np.ascontiguousarray(cells.transpose(self._real_axes)).reshape(self.shape)
-        packed = np.zeros((sheets, lanes, 8 * (math.ceil(bits / 64) + 1)), dtype=np.uint8)
+        lanes, sheets, bits = self.shape
+        arranged = np.ascontiguousarray(cells.transpose(self._value_axes)).reshape(self.shape)
+        packed = np.zeros((lanes, sheets, 8 * (math.ceil(bits / 64) + 1)), dtype=np.uint8)
         packed[..., : math.ceil(bits / 8)] = np.packbits(arranged, axis=-1, bitorder="little")
-        return np.ascontiguousarray(packed.view("<u8").swapaxes(1, 2), dtype=np.uint64)
+        return np.ascontiguousarray(np.moveaxis(packed.view("<u8"), 0, -1), dtype=np.uint64)
 
     def to_grid(self, values: NDArray[np.uint16]) -> NDArray[np.uint16]:
-        """Values by (sheet, lane, bit), in the grid's own shape."""
-        arranged = values.reshape([self.grid_shape[axis] for axis in self._real_axes])
-        return np.ascontiguousarray(arranged.transpose(np.argsort(self._real_axes)))
+        """An array of values, in the grid's own shape."""
+        arranged = values.reshape([self.grid_shape[axis] for axis in self._value_axes])
+        return np.ascontiguousarray(arranged.transpose(np.argsort(self._value_axes)))
 
     def arrange(self, values: Sequence[Value], filler: Value) -> list[Value]:
         """Values for the grid's axes, in the layout's order."""
         return [(*values, filler, filler)[axis] for axis in self.order]
 
     @property
-    def _real_axes(self) -> list[int]:
-        return [axis for axis in self.order if axis < len(self.grid_shape)]
+    def _value_axes(self) -> list[int]:
+        *sheets, lanes, bits = self.order
+        return [axis for axis in (lanes, *sheets, bits) if axis < len(self.grid_shape)]

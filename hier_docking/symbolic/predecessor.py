@@ -25,7 +25,7 @@ _NONE, _ONE, _ALL = uint64(0), uint64(1), ~uint64(0)
 
 
 class Board(NamedTuple):
-    """The state of a game. Sets are (sheet, word, lane), and values are (sheet, lane, bit)."""
+    """The state of a game. Sets are (sheet, word, lane), and values are (lane, sheet, bit)."""
 
     winning: Words
     safe: Words  # where tubes may pass, for each zone
@@ -55,55 +55,55 @@ class _Scratch(NamedTuple):
     eroded: Words  # and along bits too
 
 
-@jit
 def examine(board: Board, stencils: Stencils, strips: Ints, growing: bool) -> None:
     """Find an input into the winning set for each undecided cell of the strips.
 
-    `strips` has rows of (sheet, word, first lane, end lane). A growing
-    set flips the cells that have such an input, and a shrinking set those that have none.
+    `strips` has rows of (sheet, word, first lane, end lane). A growing set flips the cells that
+    have such an input, and a shrinking set those that have none.
     """
-    around = stencils.around
-    rows = (around[BITS, 1] - around[BITS, 0]) // 64 + 3  # one more than any window has
-    span = board.winning.shape[2] + around[LANES, 1] - around[LANES, 0]
-    words = np.zeros((3, rows * span), dtype=uint64)
-    scratch = _Scratch(np.empty(len(stencils.kind), dtype=np.int64), words[0], words[1], words[2])
+    sheets, _, lanes = board.winning.shape
+    lane_extent, bit_extent = np.diff(stencils.around[LANES:]).ravel()
+    rows = bit_extent // 64 + 3  # one more than any window has, for shifts to read
+    words = np.zeros((3, rows * (lanes + lane_extent)), dtype=uint64)
+    _examine(board, stencils, strips, growing, _Scratch(np.empty(sheets, dtype=np.int64), *words))
+
+
+@jit
+def _examine(
+    board: Board, stencils: Stencils, strips: Ints, growing: bool, scratch: _Scratch
+) -> None:
     for index in range(len(strips)):
-        _examine_strip(board, stencils, _strip(stencils, strips[index]), scratch, growing)
+        kind = stencils.kind[strips[index, 0]]
+        strip = _strip(strips[index], stencils.envelope[kind])
+        undecided = board.undecided[strip.sheet, strip.word, strip.first :]
+        for i in range(strip.lanes):
+            scratch.pending[i] = undecided[i]
+        for group in range(stencils.first_group[kind], stencils.first_group[kind + 1]):
+            ends = stencils.end[stencils.first_stencil[group]]
+            if _gather(board.winning, stencils, ends, strip, scratch) and _try_group(
+                board, stencils, group, strip, scratch
+            ):
+                break
+        flipped = board.flipped[strip.sheet, strip.word, strip.first :]
+        for i in range(strip.lanes):
+            flipped[i] = undecided[i] ^ scratch.pending[i] if growing else scratch.pending[i]
 
 
 @jit_inner
-def _strip(stencils: Stencils, row: Ints) -> _Strip:
-    envelope, lanes = stencils.envelope[stencils.kind[row[0]]], row[3] - row[2]
-    lane_low, bit_low = envelope[LANES, 0], envelope[BITS, 0]
+def _strip(row: Ints, envelope: Ints) -> _Strip:
+    lanes, lane_low, bit_low = row[3] - row[2], envelope[LANES, 0], envelope[BITS, 0]
     span, rows = lanes + envelope[LANES, 1] - lane_low, (envelope[BITS, 1] - bit_low + 127) // 64
     return _Strip(row[0], row[1], row[2], lanes, lane_low, bit_low, span, rows)
 
 
 @jit_inner
-def _examine_strip(
-    board: Board, stencils: Stencils, strip: _Strip, scratch: _Scratch, growing: bool
-) -> None:
-    undecided = board.undecided[strip.sheet, strip.word, strip.first :]
-    for i in range(strip.lanes):
-        scratch.pending[i] = undecided[i]
-    kind = stencils.kind[strip.sheet]
-    for group in range(stencils.first_group[kind], stencils.first_group[kind + 1]):
-        ends = stencils.end[stencils.first_stencil[group]]
-        count = _list_sheets(stencils.shape, stencils.wraps, strip.sheet, ends, scratch.sheets)
-        if count and _gather(board.winning, scratch.sheets[:count], strip, scratch.window):
-            _try_group(board, stencils, group, strip, scratch)
-            if not _any(scratch.pending, strip.lanes):
-                break
-    flipped = board.flipped[strip.sheet, strip.word, strip.first :]
-    for i in range(strip.lanes):
-        flipped[i] = undecided[i] ^ scratch.pending[i] if growing else scratch.pending[i]
-
-
-@jit_inner
 def _try_group(
     board: Board, stencils: Stencils, group: int, strip: _Strip, scratch: _Scratch
-) -> None:
-    """Extents only rise within a group, so each erosion goes on from the last."""
+) -> bool:
+    """Try each stencil of a group. Returns whether every cell of the strip now has an input.
+
+    Extents in lanes only rise within a group, so each such erosion goes on from the last.
+    """
     pending, window, eroded = scratch.pending, scratch.window, scratch.eroded
     size, span = uint64(strip.rows * strip.span), uint64(strip.span)
     lane_extent, bit_extent = 0, -1
@@ -123,6 +123,7 @@ def _try_group(
             met |= pending[i] & _funnel(low[i], high[i], shift)
         if met:
             _claim(board, stencils, stencil, strip, scratch, low, high, shift)
+    return not _any(pending, strip.lanes)
 
 
 @jit_inner
@@ -154,7 +155,7 @@ def _claim(
         if cells:
             cells = _with_safe_tube(safe, sheets, tube, strip.word, strip.first + i, cells)
             scratch.pending[i] ^= cells
-            _assign(board.choice[strip.sheet, strip.first + i], strip.word, cells, held)
+            _assign(board.choice[strip.first + i, strip.sheet], strip.word, cells, held)
 
 
 @jit_inner
@@ -177,8 +178,14 @@ def _list_sheets(shape: Ints, wraps: Bools, sheet: int, box: Offsets, sheets: In
 
 
 @jit_inner
-def _gather(cells: Words, sheets: Ints, strip: _Strip, window: Words) -> bool:
-    """Fill the window with the cells that are in all the sheets. Returns whether there is any."""
+def _gather(
+    cells: Words, stencils: Stencils, box: Offsets, strip: _Strip, scratch: _Scratch
+) -> bool:
+    """Fill the window with the cells that are in all the box's sheets. Returns whether any is."""
+    count = _list_sheets(stencils.shape, stencils.wraps, strip.sheet, box, scratch.sheets)
+    if not count:
+        return False
+    sheets, window = scratch.sheets[:count], scratch.window
     lane = strip.first + strip.lane_low
     first, end = max(lane, 0), min(lane + strip.span, cells.shape[2])
     word, shift = divmod(64 * strip.word + strip.bit_low, 64)
@@ -256,7 +263,7 @@ def commit(board: Board, strips: Ints, rank: int, changed: Ints) -> bool:
             if cells:
                 board.winning[sheet, word, lane] ^= cells
                 board.undecided[sheet, word, lane] ^= cells
-                _assign(board.rank[sheet, lane], word, cells, rank)
+                _assign(board.rank[lane, sheet], word, cells, rank)
                 changed[sheet, word, 0] = min(changed[sheet, word, 0], lane)
                 changed[sheet, word, 1] = max(changed[sheet, word, 1], lane + 1)
                 moved = True

@@ -7,6 +7,7 @@ import numpy as np
 
 from hier_docking.arrays import Floats, Ints
 from hier_docking.jit import jit, jit_inner
+from hier_docking.model.grid import Grid
 from hier_docking.symbolic.abstraction import Sweep
 
 SUB_STEPS = 16
@@ -17,9 +18,18 @@ class Kinematics:
     """d(north, east, heading)/dt = R(heading) input + w, for any signal with |w| <= drift."""
 
     drift: tuple[float, ...] = (0.0, 0.0, 0.0)
-    invariant = (0, 1)
 
-    def sweep(self, lower: Floats, upper: Floats, inputs: Floats, period: float) -> Sweep:
+    def invariant_axes(self, grid: Grid, inputs: Floats) -> tuple[int, ...]:
+        return 0, 1
+
+    def sweep(
+        self,
+        lower: Floats,
+        upper: Floats,
+        inputs: Floats,
+        period: float,
+        invariant: tuple[int, ...],
+    ) -> Sweep:
         """Sum, over sub-steps, the exact range of the velocity over the headings of each."""
         drift = np.array(self.drift, dtype=float)
         yaw_rates, turn_of = np.unique(inputs[:, 2], return_inverse=True)
