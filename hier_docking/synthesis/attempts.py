@@ -20,7 +20,7 @@ from hier_docking.synthesis.stopwatch import Stopwatch
 from hier_docking.synthesis.tables import require_memory
 
 _CARE = (1.0, 0.5, 0.25)
-_NARROW_FORCE_SHARES = (0.7, 0.85, 0.5)
+_NARROW_FORCE_SHARES = (0.7, 0.85, 0.95)
 _TRANSIT_SLOWING = (1.0, 0.5, 0.25, 0.1)
 _REACH_GROWTH = (1.0, 2.0, 3.5)
 _MOST_LOCAL_CELLS = 40e6
@@ -103,7 +103,7 @@ class Attempts:
         slow = tuning.approach_pace(scenario, tolerance, care)
         self._progress("designing the wide and the narrow funnel")
         with self._stopwatch.timing("funnel"):
-            pace, pair = self._funnel_pair(slow, care)
+            pace, pair = self._funnel_pair(self._narrow_funnels(slow, tolerance), care)
         cells = tuning.transit_cells(scenario, pace, care)
         bounds = pair[0].bound, pair[1].bound
         coarse = transit_grid(scenario.workspace, bounds[0], cells, scenario.planner.wrap_heading)
@@ -116,13 +116,28 @@ class Attempts:
             approach = Approach(**slow.as_keys(), **grid)
             yield self._solve(self._layout(pair, pace, cells=cells, approach=approach))
 
-    def _funnel_pair(self, slow: Pace, care: float) -> tuple[Pace, tuple[Funnel, Funnel]]:
-        """The fastest transit whose funnel can hand over to one for the `slow` pace."""
+    def _narrow_funnels(self, slow: Pace, tolerance: tuning.Tolerance) -> list[Funnel]:
+        """With ever more of the force until one is narrow enough; the narrowest first."""
+        found: list[Funnel] = []
+        for share in _NARROW_FORCE_SHARES:
+            try:
+                found.insert(0, funnels.narrow_funnel(self._scenario, slow, share))
+            except NoControllerError:
+                if share == _NARROW_FORCE_SHARES[-1] and not found:
+                    raise
+            else:
+                if tolerance.is_ample_for(found[0].bound):
+                    break
+        return found
+
+    def _funnel_pair(
+        self, narrows: list[Funnel], care: float
+    ) -> tuple[Pace, tuple[Funnel, Funnel]]:
+        """The fastest transit whose funnel can hand over to one of the narrow ones."""
         scenario = self._scenario
         paces = dict.fromkeys(tuning.transit_pace(scenario, care * s) for s in _TRANSIT_SLOWING)
-        for pace, share in product(paces, _NARROW_FORCE_SHARES):
+        for narrow, pace in product(narrows, paces):
             try:
-                narrow = funnels.narrow_funnel(scenario, slow, share)
                 pair = funnels.wide_funnel(scenario, pace, narrow), narrow
                 funnels.settling_times(scenario, pair)
             except NoControllerError as error:

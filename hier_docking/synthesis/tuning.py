@@ -33,6 +33,9 @@ class Tolerance:
     position: float
     heading: float
 
+    def is_ample_for(self, bound: ErrorBound) -> bool:
+        return bound.position <= 0.6 * self.position and bound.heading <= 0.6 * self.heading
+
     def __and__(self, other: "Tolerance") -> "Tolerance":
         return Tolerance(min(self.position, other.position), min(self.heading, other.heading))
 

@@ -20,9 +20,10 @@ _VARIABLES = 22
 ROOM = 1.006
 # A vessel "at rest" may move at this share of the top speed, beyond current and noise.
 _REST_SHARE = 0.05
-# Of two funnels that are about as tight, take the one with the gentler gains.
-_GAIN_PRICE = 0.08
-_SHORTFALL_PRICE = 30.0
+# The cost is the error at the ship's ends. Each channel also counts a little by itself, and of
+# two funnels that are about as tight, the one with the gentler gains is cheaper.
+_CHANNEL_PRICE, _GAIN_PRICE = 0.5, 0.035
+_SHORTFALL_PRICE = 20.0
 _LARGEST_HEADING_ERROR = 0.5
 _STEP = 1e-6
 
@@ -68,6 +69,7 @@ class _Search:
         # A channel that never moves still needs a scale.
         thrust = radii(conditions.limit / np.diag(conditions.mass))
         self.speed = np.maximum(radii(conditions.top), 1e-2 * thrust * conditions.period)
+        self.lever = 2 * np.sqrt(conditions.mass[2, 2] / conditions.mass[0, 0])
         self.window = conditions.period - max(conditions.hold, conditions.delay)
         self._last: tuple[bytes, Floats, Floats] = (b"", np.empty(0), np.empty(0))
 
@@ -93,7 +95,7 @@ class _Search:
                     "jac": lambda x: self._linearise(x)[1][1:],
                 },
                 method="SLSQP",
-                options={"maxiter": 250, "ftol": 1e-7},
+                options={"maxiter": 150, "ftol": 2e-5},
             ).x
             values = self._evaluate(x)
         if not values[1:].min() > -1e-4:
@@ -142,9 +144,11 @@ class _Search:
         )
         acceleration = conditions.authority[1] * pull + self.slack * budget.disturbance
 
-        cost = np.log(budget.deviation + c.error) + _GAIN_PRICE * np.log(c.kp) / 2
+        bound = budget.deviation + c.error
+        prices = _CHANNEL_PRICE * np.log(bound) + _GAIN_PRICE * np.log(c.kp)
+        cost = np.log(bound @ [1, self.lever]) + prices.sum(axis=-1)
         parts = [
-            cost.sum(axis=-1) + _SHORTFALL_PRICE * shortfall.sum(axis=-1),
+            cost + _SHORTFALL_PRICE * shortfall.sum(axis=-1),
             -np.arcsinh(self._growth(c, budget, shape)),
             -np.log(ROOM**2 * start),
             np.log(c.acceleration / (ROOM * acceleration)),
