@@ -1,9 +1,11 @@
 """`hier-docking demo`: from a scenario to a docked ship and its report."""
 
 import argparse
+import sys
 
 from hier_docking.cli.outcome import Outcome
-from hier_docking.cli.simulate import add_run_options, chosen_start, dock, require_ros, say
+from hier_docking.cli.progress import reporting
+from hier_docking.cli.simulate import add_run_options, chosen_start, dock, require_ros
 from hier_docking.model.loading import load_scenario
 from hier_docking.ros import runner
 from hier_docking.simulation.results import replacing_results
@@ -35,9 +37,10 @@ def run(arguments: argparse.Namespace) -> Outcome:
     elif arguments.ros is None:
         arguments.ros = runner.is_available()
         if not arguments.ros:
-            say("rclpy is not available, so the same loop runs in one process")
+            print("rclpy is not available, so the same loop runs in one process", file=sys.stderr)
     with replacing_results(arguments.out) as folder:
-        controller = synthesize(scenario.model_copy(update={"start": start}), progress=say)
+        with reporting() as progress:
+            controller = synthesize(scenario.model_copy(update={"start": start}), progress)
         file = folder / "controller.npz"
         controller.save(file)
         return dock(controller, file, start, folder, arguments)

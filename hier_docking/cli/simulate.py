@@ -2,11 +2,11 @@
 
 import argparse
 import math
-import sys
 from pathlib import Path
 
 from hier_docking.analysis.analyze import analyze
 from hier_docking.cli.outcome import Outcome
+from hier_docking.cli.progress import reporting
 from hier_docking.controller.controller import Controller
 from hier_docking.controller.file import load_controller
 from hier_docking.errors import InputError
@@ -69,18 +69,14 @@ def dock(
     # Both refuse here, with their reasons, what a node would only refuse after its launch.
     loop = ClosedLoop(controller, start.state, arguments.seed)
     controller.start(start.state)
-    if arguments.ros:
-        say("docking through the ROS nodes")
-        runner.run_simulation(file, folder / BAG, start, arguments.seed, progress=say)
-    else:
-        say("docking in one process")
-        record(loop, folder / BAG)
-        for sentence in loop.world.exceeded.values():
-            say(f"beyond the certificate: {sentence}")
-    analysis = analyze(folder / BAG, controller, out=folder)
+    with reporting() as progress:
+        if arguments.ros:
+            progress("docking through the ROS nodes")
+            runner.run_simulation(file, folder / BAG, start, arguments.seed, progress=progress)
+        else:
+            progress("docking in one process")
+            record(loop, folder / BAG)
+        progress("writing the report")
+        analysis = analyze(folder / BAG, controller, out=folder)
     text = f"{analysis.text}\nReport: {arguments.out / 'report.html'}"
-    return Outcome(text, analysis.summary, analysis.passed and analysis.summary["docked"])
-
-
-def say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    return Outcome(text, analysis.summary, analysis.passed and bool(analysis.summary["docked"]))

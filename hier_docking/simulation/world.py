@@ -121,7 +121,17 @@ class World:
             dt = (end - begin) / steps
             for count in range(steps):
                 self._step(begin + (count + 0.5) * dt, dt)
+                self._require_afloat(dt)
         self.time = max(begin, end)
+
+    def _require_afloat(self, dt: float) -> None:
+        """Beyond these angles and turn rates the model, or its integration, means nothing."""
+        tilt, turn = self._plant.pose[3:5].tolist(), self._plant.twist(self._current)[5] * dt
+        if not all(abs(angle) < 1 for angle in (*tilt, turn)):
+            raise InputError(
+                f"at {self.time:.1f} s the simulated vessel capsized or spun out of control: "
+                "the weather in `simulation` is too much for it"
+            )
 
     def _step(self, middle: float, dt: float) -> None:
         self._current, wind = self._environment.disturbance(middle)

@@ -1,4 +1,5 @@
 import json
+import socket
 import subprocess
 import sys
 from dataclasses import replace
@@ -11,13 +12,15 @@ from hier_docking.cli import main
 from hier_docking.controller.plan import FUNNEL
 from hier_docking.model.geometry import clearance
 from hier_docking.model.harbour import Box
-from hier_docking.simulation.campaign import loop
+from hier_docking.model.shipped import shipped as shipped_names
+from hier_docking.simulation.campaign import loop, workers
 from hier_docking.simulation.campaign.summary import summarize
 from hier_docking.simulation.campaign.sweep import least_clearance
 from hier_docking.simulation.campaign.trial import Trials
 from hier_docking.simulation.campaign.workers import run_campaign
 
 PAPERS = ["paper", "paper_weak", "paper_real_loop"]
+BERTHINGS = [name for name in shipped_names("scenario") if name.startswith(("berth", "undock"))]
 
 
 def with_scenario(controller, **changes):
@@ -46,17 +49,24 @@ def test_ten_thousand_runs_break_nothing_and_use_over_half_the_bound(shipped, na
     assert summary["worst"]["heading_share"]["value"] > 0.5
 
 
+def test_berthings_pass_through_every_phase_and_touch_nothing(shipped):
+    trials = Trials(shipped("berth"))
+    plans = [trials.draw(np.random.default_rng(seed))[0] for seed in range(12)]
+    assert any(set(plan.rows[:, FUNNEL]) == {0, 1} for plan in plans)
+    assert [trials.run(seed).violations for seed in range(12)] == [()] * 12
+
+
 @pytest.mark.slow
-def test_a_thousand_berthings_touch_nothing(shipped):
-    controller = shipped("berth")
-    summary = summarize(run_campaign(controller, 1000))
+@pytest.mark.parametrize("name", BERTHINGS)
+def test_a_thousand_berthings_touch_nothing(shipped, name):
+    summary = summarize(run_campaign(shipped(name), 1000))
     assert (summary["runs"], summary["violating_seeds"]) == (1000, [])
-    plans = [Trials(controller).draw(np.random.default_rng(seed))[0] for seed in range(20)]
-    assert any(len(set(plan.rows[:, FUNNEL])) > 1 for plan in plans)
 
 
-def test_a_disturbance_well_beyond_the_certified_one_is_caught(shipped_file, capsys):
-    code, summary = command(capsys, shipped_file("paper"), "--runs", 20, "--disturbance-scale", 30)
+@pytest.mark.parametrize("scale", [30, 10_000])
+def test_a_disturbance_well_beyond_the_certified_one_is_caught(shipped_file, capsys, scale):
+    file = shipped_file("paper")
+    code, summary = command(capsys, file, "--runs", 20, "--disturbance-scale", scale)
     assert code == 1
     assert summary["violations"] > 10
     assert summary["violations_by_kind"]["bound"] > 10
@@ -104,6 +114,7 @@ def test_the_compiled_loop_is_the_law_that_runs_aboard(shipped):
     assert sail(trials.rig, voyage, np.random.default_rng(0)) == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_an_edited_law_is_compiled_afresh(shipped_file, tmp_path):
     law = (
         "from hier_docking.portable import portable\n"
@@ -130,6 +141,15 @@ def test_dask_gives_identical_results(shipped):
     assert remote == run_campaign(shipped("paper"), 110)
 
 
+def test_a_scheduler_that_does_not_answer_is_named(shipped, monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(hd.InputError, match="Dask"):
+            run_campaign(shipped("paper"), 1, scheduler=address)
+
+
 def test_processes_give_identical_results(shipped):
     trials = Trials(shipped("paper"))
     assert run_campaign(shipped("paper"), 220)[::20] == [trials.run(s) for s in range(0, 220, 20)]
@@ -140,7 +160,7 @@ def test_processes_give_identical_results(shipped):
     [
         (["--runs", 0], "at least one run"),
         (["--seed", -1], "negative"),
-        (["--disturbance-scale", "nan"], "finite"),
+        (["--disturbance-scale", "nan"], "from 0 to"),
     ],
 )
 def test_bad_arguments_are_refused(shipped_file, capsys, words, message):

@@ -51,9 +51,9 @@ def test_an_explicit_ros_without_rclpy_is_an_error(shipped_file, tmp_path, capsy
 def test_a_ship_that_does_not_dock_gets_its_report_and_exit_1(tmp_path, capsys):
     scenario = tmp_path / "blind.yaml"
     scenario.write_text("extends: paper\nsimulation: {faults: [{kind: dropout, at: 3}]}\n")
-    code, summary, said = command(capsys, "demo", scenario, "--no-ros", "--out", tmp_path)
+    code, summary, _ = command(capsys, "demo", scenario, "--no-ros", "--out", tmp_path)
     assert (code, summary["docked"]) == (1, False)
-    assert "beyond the certificate" in said
+    assert "faults are injected: dropout" in json.dumps(summary)
     assert (tmp_path / "report.html").is_file()
 
 

@@ -180,6 +180,13 @@ def test_it_says_what_exceeds_the_certificate(settings, keys):
     assert set(world.exceeded) == keys
 
 
+@pytest.mark.parametrize("plant", ["planar", "six_dof"])
+@pytest.mark.parametrize("speed", [300, 1e6])
+def test_weather_beyond_all_reason_is_a_clear_error(plant, speed):
+    with pytest.raises(hd.InputError, match="too much"):
+        calm(plant=plant, wind={"speed": speed, "from_deg": 60}).advance_to(60)
+
+
 def test_bad_settings_are_refused():
     with pytest.raises(ValidationError, match="six_dof"):
         scenario(waves={"height": 0.1, "period": 1})

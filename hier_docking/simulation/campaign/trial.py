@@ -20,6 +20,9 @@ VIOLATIONS = ("bound", "force", "contact", "target")
 _LEAST_STEPS_PER_COMMAND = 3
 _PERIODS_AT_REST = 5
 _START_ATTEMPTS = 1000
+_OWN_START_SHARE = 0.05
+# Runs that begin in open water pass through more phases, so they are drawn more often.
+_OPEN_WATER_WEIGHT = 4
 
 
 @dataclass(frozen=True)
@@ -47,21 +50,26 @@ class Trials:
         self.rig = _rig(controller, scale)
         self._sail = loop.compiled(controller.funnels[0].law.kernel)
         self._winning = [np.flatnonzero(phase.table.winning) for phase in controller.phases]
+        weights = np.array([_OPEN_WATER_WEIGHT if p.funnel == 0 else 1 for p in controller.phases])
+        weights *= [len(cells) > 0 for cells in self._winning]
+        if not weights.any():
+            raise NoControllerError("this controller has no winning cell to start from")
+        self._phase_shares = weights / weights.sum()
 
     def run(self, seed: int) -> Trial:
         rng = np.random.default_rng(seed)
         plan, voyage = self.draw(rng)
         track = self._sail(self.rig, voyage, rng)
         # Far beyond the certified disturbance the plant can diverge; what came before counts.
-        if not np.isfinite(track[-1]).all():
-            track = track[: np.argmin(np.isfinite(track).all(axis=1))]
+        if diverged := not np.isfinite(track[-1]).all():
+            track = np.nan_to_num(track[: max(np.isfinite(track).all(axis=1).argmin(), 1)])
         peaks = np.array([np.abs(column).max() for column in track.T[loop.POSITION_SHARE :]])
         force_share = float((peaks[2:] / self._scenario.limit).max())
         tolerance = self.rig.bounds[:, 0].min() / 20
         clearance = least_clearance(self._scenario, track, track[:, loop.SWEPT], tolerance)
         docked = self._time_to_dock(track)
         broken = (
-            peaks[:2].max() > 1,
+            diverged or peaks[:2].max() > 1,
             force_share >= 1,  # the law clips, so to reach the limit is to have asked for more
             clearance <= 0,
             docked is None or docked > plan.end_time + self.rig.dt,
@@ -94,19 +102,20 @@ class Trials:
         )
 
     def _winning_start(self, rng: np.random.Generator) -> Floats:
-        """Anywhere in a winning cell of any phase; half of them as fast as is still winning."""
+        """Now and then the scenario's own start; else half are as fast as is still winning."""
+        own = self._scenario.start
+        if own and rng.random() < _OWN_START_SHARE and self._controller.is_winning(own.state):
+            return own.state
         for _ in range(_START_ATTEMPTS):
-            index = rng.integers(len(self._winning))
-            phase, cells = self._controller.phases[index], self._winning[index]
-            if not len(cells):
-                continue
+            index = rng.choice(len(self._winning), p=self._phase_shares)
+            phase = self._controller.phases[index]
             grid = phase.table.grid
-            cell = np.unravel_index(rng.choice(cells), grid.shape)
+            cell = np.unravel_index(rng.choice(self._winning[index]), grid.shape)
             pose = grid.lower + (cell + rng.random(3)) * grid.width
             low, high = np.transpose(self._controller.funnels[phase.funnel].speeds)
             velocity = low + (high - low) * rng.uniform(-0.2, 1.2, 3)
             for share in (1, 0.8, 0.5, 0) if rng.random() < 0.5 else (0,):
-                state: Floats = np.concatenate([pose, share * velocity + 0.0])
+                state: Floats = np.concatenate([pose, share * velocity + 0.0])  # no -0.0
                 if self._controller.is_winning(state):
                     return state
         raise NoControllerError("no winning start was found in this controller's tables")

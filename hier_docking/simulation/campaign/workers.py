@@ -12,6 +12,7 @@ from hier_docking.simulation.campaign.trial import Trial, Trials
 # Fewer runs than this are over before another process has started.
 _WORTH_A_PROCESS = 200
 _BATCH = 100
+_LARGEST_SCALE = 10_000
 _CONNECT_SECONDS = 10
 
 
@@ -32,8 +33,8 @@ def run_campaign(
         raise InputError(f"a campaign needs at least one run, not {runs}")
     if seed < 0:
         raise InputError(f"a seed cannot be negative, as {seed} is")
-    if not 0 <= scale < math.inf:
-        raise InputError(f"the disturbance scale must be zero or more, and finite; it is {scale}")
+    if not 0 <= scale <= _LARGEST_SCALE:
+        raise InputError(f"the disturbance scale must be from 0 to {_LARGEST_SCALE}, not {scale:g}")
     seeds = range(seed, seed + runs)
     batches = [seeds[first : first + _BATCH] for first in range(0, runs, _BATCH)]
     if scheduler is None:
