@@ -49,8 +49,11 @@ class Clock:
 
     def times(self, received: Floats, stamps: Floats) -> Floats:
         """When another sender's messages were sent: by their stamps, if they have any."""
-        arrival, sent = self.at(received), stamps + self.skew(received, stamps)
-        return np.where((stamps > 0) & (sent < arrival + FAR), sent, arrival)
+        times = arrival = self.at(received)
+        # Senders that share a topic, as on /diagnostics, need not share a clock.
+        for sent in (stamps + self.skew(received, stamps), stamps):
+            times = np.where((stamps > 0) & (np.abs(sent - arrival) < FAR), sent, times)
+        return times
 
     def motion_times(self, received: Floats, stamps: Floats) -> tuple[Floats, Bools]:
         """When poses were measured, and which of them have a believable time."""

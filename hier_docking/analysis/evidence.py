@@ -65,7 +65,7 @@ class Evidence:
     @property
     def assumptions(self) -> list[Signal]:
         """What it relies on."""
-        return [*self.loop, *self.disturbances]
+        return [*self.loop, *self.sensor, *self.disturbances]
 
     @cached_property
     def errors(self) -> list[Signal]:
@@ -141,6 +141,19 @@ class Evidence:
             Signal("delay", "Measurement age", "s", timing.time, timing.age, delay, leeway=INSTANT),
             poses,
         ]
+
+    @cached_property
+    def sensor(self) -> list[Signal]:
+        """How far the measured position was from the true one, if that is known."""
+        if not (self.scenario and self.has_law and self.voyage.has_truth):
+            return []
+        measured, truth = self.voyage.measured, self.voyage.track
+        miss = np.abs(measured.states - truth.at(measured.time))[:, :2].max(axis=1)
+        miss[(measured.time < truth.time[0]) | (measured.time > truth.time[-1])] = np.nan
+        # Between its samples, the truth is only known to within a part of their distance.
+        leeway = np.abs(truth.states[:, 3:5]).max() * truth.interval / 4 + _ROUNDING
+        name, noise = ("sensor_error", "Sensor error", "m"), self.scenario.loop.noise.position
+        return [Signal(*name, measured.time, miss, noise, leeway)]
 
     @cached_property
     def disturbances(self) -> list[Signal]:

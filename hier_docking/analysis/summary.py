@@ -53,7 +53,7 @@ def event_row(event: Event) -> dict[str, Any]:
         "source": status.name,
         "level": status.level,
         "state": status.values.get("state", ""),
-        "message": event.text,
+        "message": status.message,
     }
 
 

@@ -28,13 +28,11 @@ def measure_timing(voyage: Voyage, legs: list[Leg]) -> Timing | None:
     if commands is None:
         return None
     time = commands.time
-    newest = np.minimum(
-        np.searchsorted(poses.received, commands.received, side="right"),
-        np.searchsorted(poses.time, time + INSTANT),
-    )
-    age = np.where(newest > 0, time - poses.time[newest - 1], 0).clip(0)
+    measured = np.searchsorted(poses.time, time + INSTANT)
+    heard = np.minimum(np.searchsorted(poses.received, commands.received, side="right"), measured)
+    least, seen = (np.where(n > 0, time - poses.time[n - 1], 0).clip(0) for n in (measured, heard))
     # The recorder sometimes hears a command before the pose that led to it.
-    age = median_filter(age, size=5, mode="nearest")
+    age = np.maximum(median_filter(seen, size=5, mode="nearest"), least)
     # A last command long before the last pose means that the tracker fell silent.
     silent = poses.time[-1] - time[-1] > poses.longest_bridged
     until = np.append(time[1:], poses.time[-1] if silent else np.nan)

@@ -73,7 +73,7 @@ def make_track(stream: Stream, frames: Frames, clock: Clock, warnings: list[str]
     for count, fault in (
         ((~finite).sum(), "are all zeros or not finite"),
         ((finite & ~timely).sum(), "have a stamp that is zero, repeated or out of order"),
-        (stray.sum(), "jump away from the track and back"),
+        (stray.sum(), "jump away from the track for a moment"),
     ):
         if count:
             warnings.append(f"{count} poses on {stream.topic.name} {fault}; they were left out")

@@ -9,6 +9,7 @@ from hier_docking.analysis.evidence import Evidence
 from hier_docking.analysis.legs import Leg
 from hier_docking.analysis.signals import Signal
 from hier_docking.analysis.surroundings import in_force
+from hier_docking.analysis.voyage import Event
 from hier_docking.model.geometry import in_target
 
 # How many periods before a breach are searched for its cause.
@@ -55,7 +56,11 @@ class Verdict:
         if self.breach:
             causes = self.breach.causes or ["none shows in the bag"]
             lines += [f"likely cause: {cause}" for cause in causes]
-        return [f"{line[0].upper()}{line[1:]}." for line in (*lines, self.docking, *self.notes)]
+        return [_sentence(line) for line in (*lines, self.docking, *self.notes)]
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:] + ("" if text.endswith((".", "?", "!")) else ".")
 
 
 def judge(evidence: Evidence) -> Verdict:
@@ -124,7 +129,7 @@ def _causes(evidence: Evidence, breach: Breach) -> list[str]:
     gaps = [gap for gap in poses.gaps() if gap[1] >= begin and gap[0] <= breach.time]
     causes += [f"no usable pose came from {a:.2f} s to {b:.2f} s" for a, b in gaps[-1:]]
     complaints = [
-        f"{event.status.name} reported at {event.time:.2f} s: {event.text}"
+        _quoted(event)
         for event in evidence.voyage.events
         if event.time <= breach.time and event.status.level != "OK"
         if event.time >= begin or event.is_from("simulator")  # Which says each thing once.
@@ -209,9 +214,11 @@ def _notes(evidence: Evidence) -> list[str]:
     for signal in evidence.assumptions:
         if signal.finding == "exceeded" and (worst := signal.worst()) is not None:
             notes.append(f"the proof does not cover this run: {signal.describe(worst)}")
-    beyond = [
-        event.text
-        for event in evidence.voyage.events
-        if event.is_from("simulator") and event.status.level != "OK"
-    ]
-    return notes + [f"the simulator reported: {text}" for text in beyond[-1:]]
+    for node in ("tracker", "simulator"):
+        said = [e for e in evidence.voyage.events if e.is_from(node) and e.status.level == "WARN"]
+        notes += [_quoted(event) for event in said[-1:]]
+    return notes
+
+
+def _quoted(event: Event) -> str:
+    return f"at {event.time:.2f} s, {event.status.name} reported: {event.status.message}"

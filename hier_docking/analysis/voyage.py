@@ -55,12 +55,6 @@ class Event:
     time: float
     status: Status
 
-    @property
-    def text(self) -> str:
-        """The simulator's message only lists what its values spell out."""
-        details = self.status.values.values() if self.is_from("simulator") else ()
-        return "; ".join([self.status.message, *details])
-
     def is_from(self, node: str) -> bool:
         return self.status.name.rpartition("/")[2] == node
 

@@ -45,7 +45,7 @@ def report(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     controller = make_controller(name=MARKUP, footprint="hull")
     log = make_run(controller, error=lambda t: (0, t / 100, 0))
-    log.say(1, "camera", MARKUP, "ERROR").say(2, "sonar", FORMULA, state="@cmd")
+    log.say(0, "camera", MARKUP, "ERROR").say(2, "sonar", FORMULA, state="@cmd")
     analysis = analyze(log.write(folder / "bag"), controller)
     analysis.write(folder, "pdf")
     return folder, analysis

@@ -67,7 +67,9 @@ def test_ground_truth_settles_what_the_sensor_cannot(judged):
     log = make_run(CONTROLLER, error=drifting(0.2))
     times = np.arange(221) / 10
     log.poses(times, make_plan().references(times), "/ground_truth")
-    assert outcome(judged(log)) == ("kept", True, True)
+    analysis = judged(log)
+    assert outcome(analysis) == ("kept", True, True)
+    assert "the sensor error was 0.2 m" in analysis.text
 
 
 @pytest.mark.parametrize("force", [40.1, np.nan])

@@ -109,6 +109,13 @@ def test_a_sensor_with_a_clock_of_its_own_is_lined_up_by_bag_time(tmp_path):
     assert "differ by 7200 s" in summary["warnings"][0]
 
 
+def test_another_nodes_clock_does_not_move_the_trackers_events(voyage_of):
+    log = Log().poses(TIMES, STATES).say(3, "tracker", state="tracking")
+    for t in (1, 2, 4):
+        log.say(t, f"driver_{t}").on("/diagnostics")[-1].header.stamp.sec -= 7200
+    assert [event.time for event in voyage_of(log).events] == pytest.approx([1, 2, 3, 4])
+
+
 def test_a_twist_in_the_world_frame_is_noticed_and_can_be_stated(tmp_path):
     builder = Builder(message_class, Frames(twist="world"))
     bag = Log().poses(TIMES, STATES, build=builder.odometry).write(tmp_path / "bag")

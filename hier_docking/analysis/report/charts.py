@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import matplotlib
 import numpy as np
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from hier_docking.analysis.evidence import Evidence
 from hier_docking.analysis.pictures.harbour import HULL, MARGIN, draw_harbour, draw_hull
 from hier_docking.analysis.signals import Signal
+from hier_docking.analysis.track import Track
 from hier_docking.analysis.verdict import Verdict
 from hier_docking.arrays import Floats, Ints
 
@@ -22,8 +23,16 @@ AXIS_SPAN = (0.075, 0.985)
 
 _WIDTH, _PANEL_HEIGHT, _TITLE_HEIGHT, _FOOT_HEIGHT = 10.0, 1.05, 0.32, 0.45
 _BUCKETS = 900
-_TRACK_POINTS = 4000
+_TRACK_POINTS = 2000
 _HEADINGS = 18
+_ARROWS: dict[str, Any] = {
+    "units": "inches",
+    "scale": 5,
+    "width": 0.007,
+    "headwidth": 9,
+    "headlength": 10,
+    "headaxislength": 8,
+}
 
 
 def draw_figures(evidence: Evidence, verdict: Verdict) -> dict[str, Figure]:
@@ -33,7 +42,7 @@ def draw_figures(evidence: Evidence, verdict: Verdict) -> dict[str, Figure]:
         "clearance": evidence.clearance,
         "forces": evidence.forces,
         "speeds": evidence.speeds,
-        "loop": evidence.loop,
+        "loop": evidence.loop + evidence.sensor,
         "disturbance": evidence.disturbances,
     }
     span, breach = time_span(evidence), verdict.breach.time if verdict.breach else None
@@ -52,18 +61,29 @@ def time_span(evidence: Evidence) -> tuple[float, float]:
     return float(time[0]), float(max(time[-1], time[0] + 1e-3))
 
 
-def spread(count: int, most: int) -> Ints:
+def thinned(track: Track) -> Ints:
+    """Enough poses to draw the track, even if the vessel lies still for most of a long bag."""
+    fine = _spread(len(track.time), 10 * _TRACK_POINTS)
+    steps = np.linalg.norm(np.diff(track.states[fine, :2], axis=0, prepend=0), axis=1)
+    moving = fine[steps > 3 * np.median(steps)]
+    evenly = _spread(len(track.time), _TRACK_POINTS)
+    return np.union1d(evenly, moving[_spread(len(moving), _TRACK_POINTS)])
+
+
+def _spread(count: int, most: int) -> Ints:
     """At most `most` evenly spaced indices, the first and the last among them."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
 def _track(evidence: Evidence, breach: float | None) -> Figure:
     track, controller = evidence.voyage.track, evidence.controller
-    shown = spread(len(track.time), _TRACK_POINTS)
+    shown = thinned(track)
     states, reference = track.states[shown], evidence.tracking.reference[shown]
     figure = Figure(figsize=(6.4, 7.2), layout="compressed")
     axes = figure.add_subplot(xlabel="east (m)", ylabel="north (m)")
-    marks = _along(states, _HEADINGS)
+    workspace = controller.scenario.workspace if controller else None
+    size = np.ptp([workspace.north, workspace.east], axis=1).max() if workspace else 0
+    marks = _along(states, size / _HEADINGS)
     if controller:
         scenario = evidence.surroundings[-1].applied_to(controller.scenario)
         draw_harbour(axes, scenario, controller.error_bound)
@@ -75,19 +95,12 @@ def _track(evidence: Evidence, breach: float | None) -> Figure:
         axes.set_aspect("equal", adjustable="datalim")
         axes.grid(color="0.92")
     if evidence.errors:
-        axes.plot(reference[:, 1], reference[:, 0], color=REFERENCE, lw=2.6, label="reference")
-    axes.plot(states[:, 1], states[:, 0], color=VESSEL, lw=1.2, label="vessel")
+        axes.plot(
+            reference[:, 1], reference[:, 0], color=(REFERENCE, 0.45), lw=4, label="reference"
+        )
+    axes.plot(states[:, 1], states[:, 0], color=VESSEL, lw=1.3, label="vessel")
     north, east, heading = marks.T[:3]
-    axes.quiver(
-        east,
-        north,
-        np.sin(heading),
-        np.cos(heading),
-        units="inches",
-        scale=4.5,
-        width=0.011,
-        zorder=4,
-    )
+    axes.quiver(east, north, np.sin(heading), np.cos(heading), zorder=4, **_ARROWS)
     axes.plot([], [], "k", marker=r"$\rightarrow$", ls="", ms=11, mew=0.2, label="heading")
     if breach is not None:
         north, east = track.at(np.array([breach]))[0, :2]
@@ -96,9 +109,10 @@ def _track(evidence: Evidence, breach: float | None) -> Figure:
     return figure
 
 
-def _along(states: Floats, count: int) -> Floats:
-    """States evenly spaced along the way sailed."""
+def _along(states: Floats, closest: float) -> Floats:
+    """States evenly spaced along the way sailed, at least this far apart."""
     sailed = np.cumsum([0, *np.linalg.norm(np.diff(states[:, :2], axis=0), axis=1)])
+    count = int(min(_HEADINGS, 1 + sailed[-1] / closest)) if closest else _HEADINGS
     return states[np.unique(np.searchsorted(sailed, np.linspace(0, sailed[-1], count)))]
 
 

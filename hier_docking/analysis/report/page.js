@@ -59,10 +59,10 @@ function add(parent, tag, attributes) {
 
 // The hull with an arrowhead towards the bow; for a point, the arrowhead alone.
 function shipPath(viewSize) {
-  const { west, east } = extent(replay.outline);
+  const { north: bow, west, east } = extent(replay.outline);
   const size = hasHull ? 0.5 * (east - west) : viewSize / 30;
   const arrowhead = [[1, 0], [-0.6, 0.5], [-0.25, 0], [-0.6, -0.5]];
-  const scaled = arrowhead.map(([forward, starboard]) => [forward * size, starboard * size]);
+  const scaled = arrowhead.map(([ahead, across]) => [0.6 * bow + ahead * size, across * size]);
   return area(hasHull ? [replay.outline, scaled] : [scaled]);
 }
 
@@ -100,6 +100,11 @@ function makeScene(svg, viewSize) {
   };
 }
 
+// Never "-0.00".
+function fixed(value, decimals) {
+  return Number(value.toFixed(decimals)).toFixed(decimals);
+}
+
 function makeReadout(list) {
   const cells = READINGS.map(([label, column]) => {
     add(list, "dt", {}).textContent = label;
@@ -108,8 +113,8 @@ function makeReadout(list) {
   return (i) =>
     READINGS.forEach(([, column, unit, decimals, factor = 1, boundColumn], k) => {
       const known = [frames[column][i], frames[boundColumn]?.[i]].filter((v) => v != null);
-      const text = known.map((value) => (value * factor).toFixed(decimals)).join(" of ");
-      cells[k].textContent = text ? `${text} ${unit}` : "–";
+      const text = known.map((value) => fixed(value * factor, decimals)).join(" of ");
+      cells[k].textContent = text ? `${text}${unit.startsWith("°") ? "" : " "}${unit}` : "–";
     });
 }
 

@@ -20,7 +20,6 @@ from hier_docking.arrays import Floats
 from hier_docking.model.geometry import shape_of
 from hier_docking.model.harbour import Obstacle
 
-_FRAMES = 2000
 _MOST_EVENTS = 500
 _COLOURS = {
     "water": harbour.WATER,
@@ -72,7 +71,7 @@ def _replay(evidence: Evidence, breach: dict[str, Any] | None) -> dict[str, Any]
     moments = [breach["time"]] if breach else []
     moments += [signal.time[i] for signal in evidence.promises if (i := signal.worst()) is not None]
     telling = np.searchsorted(time, moments).clip(max=len(time) - 1)
-    shown = np.union1d(charts.spread(len(time), _FRAMES), telling)
+    shown = np.union1d(charts.thinned(evidence.voyage.track), telling)
     return {
         "frames": {name: _numbers(column[shown]) for name, column in columns.items()},
         "span": charts.time_span(evidence),
