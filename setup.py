@@ -47,8 +47,11 @@ setup(
     install_requires=[
         "clarabel>=0.9",
         "cvxpy>=1.5",
+        "jinja2>=3.1",
+        "joblib>=1.4",
+        "lz4>=4",
         "matplotlib>=3.8",
-        "mcap>=1.2",
+        "mcap>=1.6",
         "numba>=0.60",
         "numpy>=1.26",
         "pillow>=10",
@@ -60,6 +63,7 @@ setup(
         "shapely>=2",
         "threadpoolctl>=3",
         "transforms3d>=0.4.2",
+        "zstandard>=0.22",
     ],
     extras_require={
         "ros": [f"{wheel}; {ON_LINUX_X86}" for wheel in ROS_WHEELS],

@@ -11,18 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hier_docking.arrays import Floats
+from hier_docking.arrays import Floats, Ints
 from hier_docking.controller.plan import advance
 from hier_docking.controller.table import LOSING, Table
 from hier_docking.errors import CertificateError
 
-BEAM_WIDTH = 6
+_BEAM_WIDTH = 4
 # Tubes tested at each step, best first, before the table's own input is taken.
 _TRIES = 60
 # Sweeping one input from its least to its greatest value costs as much as this many periods.
-_CHANGE_PRICE = 0.8
-# Ranks count the worst case, of which an exact pose needs about this share.
-_RANK_PRICE = 0.75
+_CHANGE_PRICE = 0.3
 _ROUNDING = 1e-9
 
 
@@ -36,18 +34,15 @@ class _Path:
 
 def steer(table: Table, pose: Floats, held: Floats) -> list[Floats]:
     """Inputs that take a winning `pose`, reached with the input `held`, to the table's goal."""
-    spans = np.ptp(table.inputs, axis=0)
-    prices = _CHANGE_PRICE / np.where(spans > 0, spans, np.inf)
+    search = _Search(table)
     beam = [_Path(pose, int(table.rank_at(pose)), (held,), 0.0)]
-    best: _Path | None = None
+    arrived: list[_Path] = []
     while beam:
-        for path in beam:
-            if path.rank == 0 and (best is None or path.cost < best.cost):
-                best = path
-        beam = [p for p in beam if p.rank > 0 and (best is None or p.cost + 1 < best.cost)]
-        beam = _extend(table, beam, prices) if beam else []
-    assert best is not None
-    return list(best.inputs[1:])
+        arrived += [path for path in beam if path.rank == 0]
+        cheapest = min((path.cost for path in arrived), default=math.inf)
+        beam = [path for path in beam if path.rank > 0 and path.cost + 1 < cheapest]
+        beam = search.extend(beam) if beam else []
+    return list(min(arrived, key=lambda path: path.cost).inputs[1:])
 
 
 def tube_is_winning(table: Table, pose: Floats, held: ArrayLike) -> bool:
@@ -58,36 +53,55 @@ def tube_is_winning(table: Table, pose: Floats, held: ArrayLike) -> bool:
     return _arc_is_winning(table, pose, advance(pose, held, table.period), held)
 
 
-def _extend(table: Table, beam: list[_Path], prices: Floats) -> list[_Path]:
-    """The best ways to go on for one more period."""
-    ends = advance(np.array([path.pose for path in beam])[:, None], table.inputs, table.period)
-    ranks = table.rank_at(ends)
-    changes = np.abs(table.inputs - np.array([path.inputs[-1] for path in beam])[:, None])
-    stops = np.abs(table.inputs) @ prices
-    costs = np.array([[path.cost + 1] for path in beam]) + changes @ prices + (ranks == 0) * stops
-    # The stop comes sooner or later, so a faster path must not look cheaper for that alone.
-    outlook = costs + _RANK_PRICE * ranks + (ranks > 0) * stops / 2
-    outlook[ranks >= np.array([[path.rank] for path in beam])] = np.inf
+class _Search:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        spans = np.ptp(table.inputs, axis=0)
+        self._prices = _CHANGE_PRICE / np.where(spans > 0, spans, np.inf)
+        self._stops = np.abs(table.inputs) @ self._prices
+        self._moves = advance(np.zeros(3), table.inputs, table.period)
 
-    def extended(i: int, j: int) -> _Path:
-        return _Path(ends[i, j], int(ranks[i, j]), (*beam[i].inputs, table.inputs[j]), costs[i, j])
+    def extend(self, beam: list[_Path]) -> list[_Path]:
+        """The best ways to go on for one more period."""
+        table = self._table
+        ends, ranks, costs, outlook = self._options(beam)
 
-    found: list[_Path] = []
-    for flat in np.argsort(outlook, axis=None, kind="stable")[:_TRIES].tolist():
-        i, j = divmod(flat, len(table.inputs))
-        if len(found) == BEAM_WIDTH or outlook[i, j] == np.inf:
-            break
-        if _arc_is_winning(table, beam[i].pose, ends[i, j], table.inputs[j]):
-            found.append(extended(i, j))
-    if found:
-        return found
-    cell, _ = table.grid.locate(table.align(beam[0].pose))
-    fallback = extended(0, int(table.choice[tuple(cell)]))
-    if fallback.rank >= beam[0].rank:
-        raise CertificateError(
-            "the controller's table makes no progress; run `hier-docking verify`"
-        )
-    return [fallback]
+        def extended(i: int, j: int) -> _Path:
+            inputs = (*beam[i].inputs, table.inputs[j])
+            return _Path(ends[i, j], int(ranks[i, j]), inputs, costs[i, j])
+
+        found: list[_Path] = []
+        lower = np.flatnonzero(ranks < np.array([[path.rank] for path in beam]))
+        for flat in lower[np.argsort(outlook.flat[lower], kind="stable")[:_TRIES]].tolist():
+            i, j = divmod(flat, len(table.inputs))
+            if _arc_is_winning(table, beam[i].pose, ends[i, j], table.inputs[j]):
+                found.append(extended(i, j))
+            if len(found) == _BEAM_WIDTH:
+                break
+        if found:
+            return found
+        cell, _ = table.grid.locate(table.align(beam[0].pose))
+        fallback = extended(0, int(table.choice[tuple(cell)]))
+        if fallback.rank >= beam[0].rank:
+            raise CertificateError("the table makes no progress; run `hier-docking verify`")
+        return [fallback]
+
+    def _options(self, beam: list[_Path]) -> tuple[Floats, Ints, Floats, Floats]:
+        """For each path and input: the end, its rank, the cost so far and that foreseen."""
+        table = self._table
+        poses = np.array([path.pose for path in beam])
+        frames = np.exp(1j * poses[:, 2])
+        moves = self._moves @ [
+            [[f.real, f.imag, 0], [-f.imag, f.real, 0], [0, 0, 1]] for f in frames
+        ]
+        ends = poses[:, None] + moves
+        ranks = table.rank_at(ends)
+        changes = np.abs(table.inputs - np.array([path.inputs[-1] for path in beam])[:, None])
+        costs = np.array([[path.cost + 1] for path in beam]) + changes @ self._prices
+        costs += (ranks == 0) * self._stops
+        # Ranks are whole periods. Of equal ends, the better is about to reach a lower one.
+        nearly = table.rank_at(ends + moves / 2) < ranks
+        return ends, ranks, costs, costs + ranks - nearly / 2
 
 
 def _arc_is_winning(table: Table, start: Floats, end: Floats, held: Floats) -> bool:

@@ -34,7 +34,15 @@ class Grid:
 
     def locate(self, points: ArrayLike) -> tuple[Ints, Bools]:
         """The cell of each point (last axis: coordinates), and whether it is on the grid."""
-        index = np.floor((np.asarray(points, dtype=float) - self.lower) / self.width)
-        index = np.where(self.wraps, index % self.shape, index)
-        on_axis = (index >= 0) & (index < self.shape)
-        return np.where(on_axis, index, 0).astype(np.intp), on_axis.all(axis=-1)
+        coordinates = np.asarray(points, dtype=float)
+        cell = np.empty(coordinates.shape, dtype=np.intp)
+        inside = np.ones(coordinates.shape[:-1], dtype=bool)
+        # Axis by axis, since numpy is slow along a short last one.
+        for axis, (width, count) in enumerate(zip(self.width, self.shape, strict=True)):
+            index = np.floor((coordinates[..., axis] - self.lower[axis]) / width)
+            if self.wraps[axis]:
+                index = index - np.floor(index / count) * count
+            on_axis = (index >= 0) & (index < count)
+            cell[..., axis] = np.where(on_axis, index, 0)
+            inside &= on_axis
+        return cell, inside

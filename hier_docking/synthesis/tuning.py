@@ -6,6 +6,7 @@ full-size ship get the same plan. A poor choice costs time or winning cells, nev
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -111,7 +112,7 @@ def approach_grid(
     coarse: Floats,
     growth: float,
     at_berth: bool,
-) -> dict[str, tuple[float, ...]]:
+) -> dict[str, Any]:
     """`reach` and `cells`: far enough out for whole transit cells that keep the wide margin."""
     wide, narrow = bounds
     given = scenario.planner.approach or Approach()

@@ -1,0 +1,40 @@
+"""Time to dock and summed input change: the table's own inputs beside the planner's choice."""
+
+from unittest import mock
+
+import numpy as np
+
+import hier_docking as hd
+from hier_docking.controller import steering
+from hier_docking.controller.controller import Controller
+from hier_docking.controller.plan import FUNNEL, SURGE
+
+STARTS = 200
+
+
+def winning_starts(controller: Controller) -> np.ndarray:
+    box = controller.scenario.workspace
+    low, high = np.transpose([box.north, box.east, (-np.pi, np.pi), *[(0, 0)] * 3])
+    states = np.random.default_rng(0).uniform(low, high, (10 * STARTS, 6))
+    return states[[controller.is_winning(state) for state in states]][:STARTS]
+
+
+def report(label: str, controller: Controller, starts: np.ndarray) -> None:
+    plans = [controller.start(state).plan for state in starts]
+    spans = np.ptp(controller.funnels[0].speeds, axis=1)
+    changes = [np.abs(np.diff(p.rows[:, SURGE:FUNNEL] / spans, axis=0)).sum() for p in plans]
+    seconds = np.mean([plan.end_time for plan in plans])
+    print(f"{label:14} {seconds:6.1f} s to dock, {np.mean(changes):5.1f} input ranges of change")
+
+
+def main() -> None:
+    for name in ("paper", "berth"):
+        controller = hd.synthesize(hd.load_scenario(name))
+        starts = winning_starts(controller)
+        with mock.patch.object(steering, "_TRIES", 0):
+            report(f"{name}, table", controller, starts)
+        report(f"{name}, planner", controller, starts)
+
+
+if __name__ == "__main__":
+    main()
