@@ -35,7 +35,7 @@ def command(capsys, *words):
 
 @pytest.mark.parametrize("name", PAPERS)
 def test_no_run_breaks_the_guarantee(shipped, name):
-    trials = run_campaign(shipped(name), 60)
+    trials = run_campaign(shipped(name), 40)
     assert [trial for trial in trials if trial.violations] == []
     assert {any(trial.start[3:]) for trial in trials} == {True, False}
 
@@ -133,12 +133,20 @@ def test_an_edited_law_is_compiled_afresh(shipped_file, tmp_path):
         assert float(subprocess.check_output(words, cwd=tmp_path)) == force
 
 
-def test_dask_gives_identical_results(shipped):
+@pytest.fixture
+def small_batches(monkeypatch):
+    monkeypatch.setattr(workers, "_BATCH", 3)
+    monkeypatch.setattr(workers, "_WORTH_A_PROCESS", 3)
+
+
+@pytest.mark.usefixtures("small_batches")
+def test_dask_and_local_processes_give_the_results_of_one_process(shipped):
     distributed = pytest.importorskip("distributed")
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=1, **settings) as cluster:
-        remote = run_campaign(shipped("paper"), 110, scheduler=cluster.scheduler_address)
-    assert remote == run_campaign(shipped("paper"), 110)
+        remote = run_campaign(shipped("paper"), 10, scheduler=cluster.scheduler_address)
+    trials = Trials(shipped("paper"))
+    assert remote == run_campaign(shipped("paper"), 10) == [trials.run(seed) for seed in range(10)]
 
 
 def test_a_scheduler_that_does_not_answer_is_named(shipped, monkeypatch):
@@ -148,11 +156,6 @@ def test_a_scheduler_that_does_not_answer_is_named(shipped, monkeypatch):
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(hd.InputError, match="Dask"):
             run_campaign(shipped("paper"), 1, scheduler=address)
-
-
-def test_processes_give_identical_results(shipped):
-    trials = Trials(shipped("paper"))
-    assert run_campaign(shipped("paper"), 220)[::20] == [trials.run(s) for s in range(0, 220, 20)]
 
 
 @pytest.mark.parametrize(

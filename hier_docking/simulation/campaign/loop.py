@@ -145,16 +145,15 @@ def compiled(kernel: Kernel) -> Callable[[Rig, Voyage, np.random.Generator], Flo
     """`sail` with this law, as machine code."""
     for function in PORTABLE:
         _register(function)
-    # Numba's cache watches one file, but keys a closure by what it holds. So the closure holds
-    # a digest of every source that is compiled, and an edited law is never run stale.
-    homes = {function.__module__ for function in PORTABLE}
-    sources = [inspect.getsource(sys.modules[home]) for home in homes]
-    digest = hashlib.sha256("".join(sorted(sources)).encode()).hexdigest()
 
     def sail_with_law(rig: Rig, voyage: Voyage, rng: np.random.Generator) -> Floats:
-        assert digest
         return sail(kernel, rig, voyage, rng)
 
+    # Numba's cache watches this file only, but is filed by name. With a digest of every
+    # portable source in the name, an edited law is never run stale.
+    homes = sorted({function.__module__ for function in PORTABLE})
+    sources = [kernel.__module__, *(inspect.getsource(sys.modules[home]) for home in homes)]
+    sail_with_law.__qualname__ = f"sail_{hashlib.sha256(repr(sources).encode()).hexdigest()[:16]}"
     return jit(sail_with_law)
 
 

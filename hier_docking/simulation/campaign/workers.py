@@ -1,6 +1,5 @@
 """Spreading a campaign over this computer's cores, or over a Dask cluster."""
 
-import math
 from collections.abc import Callable, Iterator
 
 import joblib
@@ -10,7 +9,7 @@ from hier_docking.errors import InputError
 from hier_docking.simulation.campaign.trial import Trial, Trials
 
 # Fewer runs than this are over before another process has started.
-_WORTH_A_PROCESS = 200
+_WORTH_A_PROCESS = 150
 _BATCH = 100
 _LARGEST_SCALE = 10_000
 _CONNECT_SECONDS = 10
@@ -60,7 +59,7 @@ def _on_this_computer(
     # The first run is made here, so that the workers find the compiled loop in the cache.
     yield _run_batch(batches[0][:1], controller, scale)
     rest = [batches[0][1:], *batches[1:]]
-    processes = min(joblib.cpu_count(), math.ceil(sum(map(len, rest)) / _WORTH_A_PROCESS))
+    processes = min(joblib.cpu_count(), sum(map(len, rest)) // _WORTH_A_PROCESS)
     parallel = joblib.Parallel(max(processes, 1), return_as="generator")
     yield from parallel(joblib.delayed(_run_batch)(seeds, controller, scale) for seeds in rest)
 
