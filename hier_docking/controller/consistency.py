@@ -18,6 +18,8 @@ def check_consistency(controller: Controller) -> None:
         raise InputError("it has no funnel or no phase")
     if [len(row) for row in controller.settling] != [count] * count:
         raise InputError("its settling times do not match its funnels")
+    if not all(0 <= time < math.inf for row in controller.settling for time in row):
+        raise InputError("it has a settling time that is no duration")
     for index, funnel in enumerate(controller.funnels):
         if fault := _funnel_fault(funnel):
             raise InputError(f"funnel {index} {fault}")

@@ -1,5 +1,6 @@
 """Exact geometry of a harbour and a hull. Shapely's (x, y) is (north, east) throughout."""
 
+import functools
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -114,11 +115,17 @@ def _depth(box: Box, points: Floats) -> Floats:
 
 def _clearance(scenario: Scenario, vertices: Floats) -> Floats:
     nearest: Floats = _depth(scenario.workspace, vertices).min(axis=1)
-    low, high = vertices.min(axis=1), vertices.max(axis=1)
     shapes = _as_shapes(vertices)
-    for shape, radius in rounded_shapes(scenario.obstacles):
-        # Bounding boxes rule out most poses at a fraction of the cost of a distance.
-        gap = np.maximum(np.maximum(shape.bounds[:2] - high, low - shape.bounds[2:]), 0)
-        near = np.hypot(*gap.T) - radius < nearest
-        nearest[near] = np.minimum(nearest[near], shapely.distance(shape, shapes[near]) - radius)
+    for radius, tree in _trees(tuple(scenario.obstacles)).items():
+        (which, _), distances = tree.query_nearest(shapes, return_distance=True, all_matches=False)
+        nearest[which] = np.minimum(nearest[which], distances - radius)
     return nearest
+
+
+@functools.lru_cache(maxsize=4)
+def _trees(obstacles: tuple[Obstacle, ...]) -> dict[float, shapely.STRtree]:
+    """A search tree for the shapes of each radius. A map can have thousands."""
+    groups: dict[float, list[shapely.Geometry]] = {}
+    for shape, radius in rounded_shapes(obstacles):
+        groups.setdefault(radius, []).append(shape)
+    return {radius: shapely.STRtree(shapes) for radius, shapes in groups.items()}

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from PIL import Image, UnidentifiedImageError
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from hier_docking.arrays import Bools, Floats
 from hier_docking.errors import InputError
@@ -36,9 +36,12 @@ class MapFile(Section):
     negate: bool = False
     occupied_thresh: Share = 0.65
     free_thresh: Share = 0.196
-    mode: Annotated[
-        Literal["trinary", "scale", "raw"], BeforeValidator(lambda mode: str(mode).lower())
-    ] = "trinary"
+    mode: Literal["trinary", "scale", "raw"] = "trinary"
+
+    @field_validator("mode", mode="before")
+    @classmethod
+    def _in_any_case(cls, mode: object) -> object:
+        return mode.lower() if isinstance(mode, str) else mode
 
     @model_validator(mode="after")
     def _ordered_thresholds(self) -> "MapFile":

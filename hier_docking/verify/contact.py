@@ -17,6 +17,8 @@ from hier_docking.model.grid import Grid
 from hier_docking.model.scenario import Scenario
 from hier_docking.verify.cells import describe_cell
 
+Arc = tuple[float, float]
+
 #: In metres. Coordinates are taken from the grid's corner, so rounding is far below this.
 CLEARANCE = 1e-9
 
@@ -34,10 +36,10 @@ def check_free(scenario: Scenario, bound: ErrorBound, grid: Grid, cells: Bools) 
     for heading in range(1 if is_point else grid.shape[2]):
         runs = _runs(np.asarray(cells.any(axis=2)) if is_point else cells[:, :, heading])
         arc = edges[heading] - bound.heading, edges[heading + 1] + bound.heading
-        if (place_hit := _first_contact(harbour, scenario.outline, arc, runs)) is not None:
-            layer = int(cells[place_hit].argmax()) if is_point else heading
+        if (hit := _first_contact(harbour, scenario.outline, arc, runs)) is not None:
+            layer = int(cells[hit].argmax()) if is_point else heading
             raise CertificateError(
-                f"the reference can be in {describe_cell(grid, (*place_hit, layer))}, where the "
+                f"the reference can be in {describe_cell(grid, (*hit, layer))}, where the "
                 "vessel may touch an obstacle or a wall"
             )
 
@@ -93,24 +95,25 @@ def _runs(mask: Bools) -> Ints:
     return np.column_stack([rows, firsts, np.nonzero(steps == -1)[1] - 1])
 
 
-def _turned(outline: Floats, arc: tuple[float, float], standoff: float) -> Floats:
-    """The vertices of a convex polygon around the outline at every heading of the arc."""
+def _turned(outline: Floats, arc: Arc, standoff: float, around: bool = True) -> Floats:
+    """The vertices of a convex polygon just around, or just within, the turning outline."""
     if len(outline) == 1:
         return outline
     span = min(arc[1] - arc[0], math.tau)
     pieces = math.ceil(span / math.sqrt(8 * standoff))
-    # A piece of arc lies between its ends and the point where their tangents meet.
     poses = np.zeros((pieces + 2, 3))
     poses[:, 2] = arc[0] + span * np.r_[0, (np.arange(pieces) + 0.5) / pieces, 1]
     points = place(outline, poses)
-    points[1:-1] /= math.cos(span / pieces / 2)
+    if around:
+        # A piece of arc lies between its ends and the point where their tangents meet.
+        points[1:-1] /= math.cos(span / pieces / 2)
     hull = shapely.linestrings(points.reshape(-1, 2)).convex_hull
     vertices: Floats = shapely.get_coordinates(hull)
     return vertices
 
 
 def _first_contact(
-    harbour: _Harbour, outline: Floats, arc: tuple[float, float], runs: Ints
+    harbour: _Harbour, outline: Floats, arc: Arc, runs: Ints
 ) -> tuple[int, int] | None:
     coarse = _turned(outline, arc, _STANDOFFS[0])
     for at in range(0, len(runs), _RUNS_AT_ONCE):
@@ -118,7 +121,15 @@ def _first_contact(
         for row, first, last in batch[harbour.touches(coarse, batch)].tolist():
             cells = np.array([(row, column, column) for column in range(first, last + 1)])
             for cell in cells[harbour.touches(coarse, cells)]:
-                finer = (_turned(outline, arc, standoff) for standoff in _STANDOFFS[1:])
-                if all(harbour.touches(body, cell[None])[0] for body in finer):
+                if not _clears_on_a_closer_look(harbour, outline, arc, cell[None]):
                     return row, int(cell[1])
     return None
+
+
+def _clears_on_a_closer_look(harbour: _Harbour, outline: Floats, arc: Arc, run: Ints) -> bool:
+    for standoff in _STANDOFFS:
+        if not harbour.touches(_turned(outline, arc, standoff), run).any():
+            return True
+        if harbour.touches(_turned(outline, arc, standoff, around=False), run).any():
+            break
+    return False

@@ -1,8 +1,10 @@
 import math
+from pathlib import Path
 
 import pytest
 
 from hier_docking import InputError, load_scenario
+from hier_docking.model.geometry import clearance
 from hier_docking.model.loading import load_vessel
 from hier_docking.model.scenario import Scenario
 from hier_docking.model.shipped import shipped
@@ -172,3 +174,10 @@ def test_thrusters_need_their_own_names_and_three_axes(write):
         layout = f"thrusters: [{tunnel % ('a', 1)}, {tunnel % (second, -1)}]"
         with pytest.raises(InputError, match=rf"boat.yaml:4: thrusters.*{cause}"):
             load_vessel(write(BOAT + layout, "boat.yaml"))
+
+
+def test_the_example_marina_has_room_at_each_berth():
+    path = Path(__file__).parents[2] / "examples/marina/marina.yaml"
+    marina = load_scenario(path)
+    for berth in marina.berths.values():
+        assert 0.05 < clearance(marina, (berth.north[0], berth.east[0], berth.heading_arc[0])) < 0.4

@@ -31,14 +31,14 @@ def controller_figure(controller: Controller) -> Figure:
     """For each phase, how many headings win at each place, then a panel a heading."""
     scenario = controller.scenario
     views = [_view(scenario, phase.table.grid) for phase in controller.phases]
-    layouts = [_layout(view) for view in views]
-    heights = [height for _, height in layouts]
+    heights = [_layout(view)[1] for view in views]
     figure = Figure(figsize=(_FIGURE_WIDTH, sum(heights)), layout="constrained")
     parts = figure.subfigures(len(views), squeeze=False, height_ratios=heights)[:, 0]
     delays = _time_after_each_phase(controller)
     for index, (phase, part) in enumerate(zip(controller.phases, parts, strict=True)):
         set_title(part, _title(controller, phase))
-        _draw_phase(part, scenario, phase.table, views[index], delays[index])
+        panels = _panels(part, scenario, views[index])
+        _draw_phase(part, panels, scenario, phase.table, delays[index])
     return figure
 
 
@@ -55,7 +55,7 @@ def _view(scenario: Scenario, grid: Grid) -> Box:
     """The workspace, or the surroundings of a grid that covers little of it."""
     low, high = np.array(grid.lower[:2]), np.array(grid.upper[:2])
     walls = np.transpose([scenario.workspace.north, scenario.workspace.east])
-    border = 0.25 * (high - low).min()
+    border = 0.25 * (high - low).min() + np.ptp(scenario.outline, axis=0).min()
     north, east = np.transpose([low - border, high + border]).clip(*walls[:, :, None]).tolist()
     return Box(north=north, east=east)
 
@@ -80,46 +80,49 @@ def _time_after_each_phase(controller: Controller) -> list[float]:
 
 
 def _headings(scenario: Scenario, table: Table) -> Floats:
-    """Evenly round the compass from the berth's heading, or across a part of it."""
-    grid = table.grid
-    span = grid.upper[2] - grid.lower[2]
-    if span > 0.9 * math.tau:
-        headings = middle(scenario.target)[2] + np.arange(_HEADINGS) * math.tau / _HEADINGS
-        cells, inside = grid.locate(table.align([[*grid.lower[:2], h] for h in headings]))
-        if inside.all() and len(set(cells[:, 2])) > 1:
-            return np.sort(headings % math.tau)
-    return grid.lower[2] + (np.arange(_HEADINGS) + 0.5) * span / _HEADINGS
+    """Evenly round the compass from the berth's heading, or else across the grid's arc."""
+    grid, shares = table.grid, np.arange(_HEADINGS) / _HEADINGS
+    compass = np.sort((middle(scenario.target)[2] + shares * math.tau) % math.tau)
+    _, on_grid = grid.locate(table.align([[*grid.lower[:2], heading] for heading in compass]))
+    across = grid.lower[2] + (shares + 0.5 / _HEADINGS) * (grid.upper[2] - grid.lower[2])
+    return compass if on_grid.all() else across
 
 
-def _draw_phase(part: SubFigure, scenario: Scenario, table: Table, view: Box, after: float) -> None:
+def _panels(part: SubFigure, scenario: Scenario, view: Box) -> list[Axes]:
+    """A chart for the overview and for each heading."""
     columns, _ = _layout(view)
     rows = math.ceil((_HEADINGS + 1) / columns)
-    panels = part.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
-    overview, *slices = panels.flat
-    share = 100 * table.winning.mean(axis=2)
-    image = _draw_cells(overview, table.grid, share, share == 0, cmap=_SHARE_COLOURS, clim=(0, 100))
-    overview.set_title("any heading", fontsize="medium")
-    bar = {"ax": panels, "shrink": 0.8, "aspect": 35, "pad": 0.01, "fraction": 0.03}
-    part.colorbar(image, location="left", label="winning headings (%)", **bar)
-    longest = after + table.period * int(table.rank.max(where=table.winning, initial=1))
-    for axes, heading in zip(slices, _headings(scenario, table), strict=False):
-        cell, _ = table.grid.locate(table.align([*table.grid.lower[:2], heading]))
-        rank = table.rank[:, :, cell[2]]
-        seconds, colours = after + table.period * rank, {"cmap": _TIME_COLOURS}
-        image = _draw_cells(
-            axes, table.grid, seconds, rank == LOSING, clim=(after, longest), **colours
-        )
-        _title_heading(axes, heading)
-    part.colorbar(image, label="time to dock, worst case (s)", **bar)
-    for axes in panels.flat[: _HEADINGS + 1]:
+    table = part.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
+    for axes in table[:, 0]:
+        axes.set_ylabel("north (m)", fontsize="small")
+    for axes in table[-1]:
+        axes.set_xlabel("east (m)", fontsize="small")
+    panels = list(table.flat)
+    for axes in panels[_HEADINGS + 1 :]:
+        axes.set_axis_off()
+    for axes in panels[: _HEADINGS + 1]:
         draw_chart(axes, scenario)
         frame(axes, view)
-    for axes in slices[_HEADINGS:]:
-        axes.set_axis_off()
-    for axes in panels[:, 0]:
-        axes.set_ylabel("north (m)", fontsize="small")
-    for axes in panels[-1]:
-        axes.set_xlabel("east (m)", fontsize="small")
+    return panels
+
+
+def _draw_phase(
+    part: SubFigure, panels: list[Axes], scenario: Scenario, table: Table, after: float
+) -> None:
+    grid, (overview, *slices) = table.grid, panels
+    bar: dict[str, Any] = {"ax": panels, "shrink": 0.8, "aspect": 35, "pad": 0.01, "fraction": 0.03}
+    share = 100 * table.winning.mean(axis=2)
+    image = _draw_cells(overview, grid, share, share == 0, cmap=_SHARE_COLOURS, clim=(0, 100))
+    overview.set_title("any heading", fontsize="medium")
+    part.colorbar(image, location="left", label="winning headings (%)", **bar)
+    longest = after + table.period * int(table.rank.max(where=table.winning, initial=1))
+    colours = {"cmap": _TIME_COLOURS, "clim": (after, longest)}
+    for axes, heading in zip(slices, _headings(scenario, table), strict=False):
+        cell, _ = grid.locate(table.align([*grid.lower[:2], heading]))
+        rank = table.rank[:, :, cell[2]]
+        image = _draw_cells(axes, grid, after + table.period * rank, rank == LOSING, **colours)
+        _title_heading(axes, heading)
+    part.colorbar(image, label="time to dock, worst case (s)", **bar)
 
 
 def _draw_cells(axes: Axes, grid: Grid, values: Any, hidden: Any, **style: Any) -> AxesImage:
