@@ -1,0 +1,100 @@
+"""The ship's funnel by Algorithm 1, run once for the position and once for the heading."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hier_docking.controller.funnel import ErrorBound, Funnel, Speeds
+from hier_docking.errors import CertificateError, NoControllerError
+from hier_docking.funnel.sos.alternation import Result, alternate
+from hier_docking.funnel.sos.envelope import WEIGHTS, choose_channels, tightened
+from hier_docking.funnel.sos.start import Start
+from hier_docking.funnel.sos.settings import Settings
+from hier_docking.model.scenario import Scenario
+from hier_docking.verify.convex import CHANNELS
+from hier_docking.verify.sos import premises
+from hier_docking.verify.sos_polynomial import Polynomial
+from hier_docking.verify.sos_ship import Channels, Ship
+
+_PIECES = 6
+_ROUGH_TOLERANCE, _TOLERANCE = 0.08, 0.02
+
+
+def design_sos_funnel(
+    scenario: Scenario,
+    period: float,
+    speeds: Speeds,
+    progress: Callable[[str], None],
+    iterations: int = 12,
+) -> Funnel:
+    """A funnel for inputs in `speeds`, any of which may follow any other after `period`.
+
+    A first round shows how little needs to be assumed of the error, and a second, of at most
+    `iterations`, goes on from it with that.
+    """
+    # Gains that do not change in time are what lets a command be held.
+    settings = Settings(pieces=_PIECES, time_varying_law=False, solver=scenario.funnel.solver)
+    try:
+        channels = choose_channels(Ship(scenario, period, speeds))
+        rough = [_solve(channels, i, _roughly(channels, i, settings), progress) for i in range(2)]
+        channels = tightened(channels, np.array([result.history[-1] for result in rough]))
+        settings = replace(settings, weights=WEIGHTS, tolerance=_TOLERANCE, iterations=iterations)
+        results = [_solve(channels, i, settings, progress, rough[i].certificate) for i in range(2)]
+    except (CertificateError, NoControllerError) as error:
+        raise NoControllerError(
+            f"{error}; lower speeds, a longer period, more force or a faster loop would help, "
+            "and funnel.method: convex needs less force"
+        ) from error
+    laws = [_law(channels, index, result) for index, result in enumerate(results)]
+    envelope = channels.envelope
+    assumed = {key: getattr(envelope, key) for key in ("rate", "command", "push", "gain")}
+    certificate = {
+        "envelope": {key: pair.astype(float).tolist() for key, pair in assumed.items()}
+        | {"askew": float(envelope.askew)},
+        "channels": [result.certificate for result in results],
+        "history": [
+            [float(bound[0]) for bound in first.history + second.history]
+            for first, second in zip(rough, results, strict=True)
+        ],
+    }
+    bound = ErrorBound(*(law["bound"][0] for law in laws))
+    return Funnel(
+        "sos", period, speeds, bound, premises(scenario) | {"channels": laws}, certificate
+    )
+
+
+def _roughly(channels: Channels, index: int, settings: Settings) -> Settings:
+    """The velocity error counts too, since it takes force and disturbs the other channel."""
+    reaction_time = float(1 / channels.envelope.gain[index])
+    return replace(settings, weights=(1.0, 3 * reaction_time), tolerance=_ROUGH_TOLERANCE)
+
+
+def _solve(
+    channels: Channels,
+    index: int,
+    settings: Settings,
+    progress: Callable[[str], None],
+    start: Start = None,
+) -> Result:
+    name = CHANNELS[index]
+    try:
+        return alternate(
+            channels.problem(index), settings, lambda text: progress(f"{name} {text}"), start
+        )
+    except NoControllerError as error:
+        raise NoControllerError(f"for the {name}, {error}") from error
+
+
+def _law(channels: Channels, index: int, result: Result) -> dict[str, Any]:
+    feedback = Polynomial.from_json(result.certificate["law"][0][0])
+    noise = channels.error_noise[index], channels.rate_noise[index]
+    return {
+        "kp": -float(feedback.coefficient(1)),
+        "kd": -float(feedback.coefficient(2)),
+        "bound": list(result.certificate["bound"]),
+        "noise": [math.nextafter(float(size), math.inf) for size in noise],
+        "admitted": float(channels.envelope.admitted[index]),
+    }
