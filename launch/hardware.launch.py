@@ -17,8 +17,6 @@ def build(
 ) -> launching.Actions:
     file = launching.path(controller) if controller else None
     every = graph.hardware(launching.path(parameters), namespace, file, launching.new_bag(record))
-    if not launching.path(parameters).is_file():
-        raise InputError(f"{parameters}: no such file")
     chosen = {name.strip() for name in nodes.split(",")}
     if unknown := chosen - {node.name for node in every}:
         raise InputError(f"nodes: {unknown.pop()!r} is not planner, tracker or allocator")

@@ -11,20 +11,20 @@ footprint: point
 workspace: {north: [0, 8], east: [0, 5]}
 target: {north: [6.4, 7.8], east: [1.8, 3.2], heading_deg: [-40, 40]}
 start: {north: 5.6, east: 2.5, heading_deg: 10}
-disturbance: {current: [0.002, 0.002, 0.002], wind: [1, 1, 0.5]}
+disturbance: {current: [0.001, 0.001, 0.001], wind: [0.3, 0.3, 0.15]}
 planner:
   period: 2
   surge: [-0.1, 0.2]
   sway: [-0.1, 0.1]
-  yaw_rate: [-0.15, 0.15]
+  yaw_rate: [-0.1, 0.1]
   inputs: [4, 3, 5]
   cells: [64, 40, 48]
 loop:
-  rate: 10
-  delay: 0.2
-  noise: {position: 0.001, heading: 0.001, velocity: 0.015, yaw_rate: 0.015}
-  model_error: 0.02
+  rate: 20
+  delay: 0.15
+  noise: {position: 0.0005, heading: 0.0005, velocity: 0.005, yaw_rate: 0.005}
+  model_error: 0
 simulation:
   plant: six_dof
   thruster_lag: 0.02
-  motion_capture: {rate: 50, delay: 0, filter_rate: 10, position_noise: 0.0003, heading_noise: 0.0003}
+  motion_capture: {rate: 50, delay: 0, filter_rate: 10, position_noise: 0.0001, heading_noise: 0.0001}

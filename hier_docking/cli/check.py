@@ -6,6 +6,7 @@ import sys
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from hier_docking.cli.outcome import Outcome
 from hier_docking.controller.file import load_controller
@@ -13,6 +14,7 @@ from hier_docking.errors import InputError
 from hier_docking.model.shipped import find
 from hier_docking.ros.graph import NodeSpec
 from hier_docking.ros.inspection import inspect
+from hier_docking.ros.parameter_file import read_parameters
 from hier_docking.ros.process import ros_context
 
 
@@ -32,11 +34,10 @@ def run(arguments: argparse.Namespace) -> Outcome:
         raise InputError("--seconds needs a positive number")
     if not (arguments.file or arguments.parameters):
         raise InputError("give a controller FILE, or --parameters that name one")
-    spec = NodeSpec("check", arguments.namespace)
+    parameters: dict[str, Any] = {"controller": arguments.file} if arguments.file else {}
     if arguments.parameters:
-        spec.parameters.append(find(arguments.parameters))
-    if arguments.file:
-        spec.parameters.append({"controller": arguments.file})
+        parameters = read_parameters(find(arguments.parameters), "tracker", **parameters)
+    spec = NodeSpec("check", arguments.namespace, parameters)
     with tempfile.TemporaryDirectory() as scratch, ros_context(spec.ros_arguments(Path(scratch))):
         from hier_docking.ros.nodes.listener import ListenerNode  # Now rclpy is known to be there.
 

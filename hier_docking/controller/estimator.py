@@ -1,7 +1,7 @@
 """The state that can be trusted, from measurements that cannot."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from hier_docking.controller.plan import pose_along
 from hier_docking.controller.reference import INSTANT
@@ -24,6 +24,8 @@ class Estimator:
         self._filter = VelocityFilter(tolerances)
         self._twist = TwistCheck(tolerances)
         self._state: Sequence[float] = ()
+        #: The force being commanded, which sharpens a velocity estimated from poses.
+        self.thrust: Iterable[float] = (0.0, 0.0, 0.0)
 
     @property
     def rejected(self) -> int:
@@ -56,7 +58,7 @@ class Estimator:
             self._filter.restart()
             self._twist.restart()
         if len(sample) == 3:
-            velocity = self._filter.update(elapsed, sample)
+            velocity = self._filter.update(elapsed, sample, self.thrust)
             self._state = sample + velocity if self._filter.settled else ()
         else:
             if self._state:

@@ -15,11 +15,12 @@ class Monitor:
     def __init__(self, tolerances: Tolerances) -> None:
         self._loop = tolerances.loop
         self._memory = tolerances.period
-        self.clear()
+        self.restart(math.inf)
 
-    def clear(self) -> None:
+    def restart(self, start: float) -> None:
+        """For a run from this time on: the wait for its first command is a gap like any other."""
         self._breaches: dict[str, tuple[float, str]] = {}
-        self._last_command = math.inf
+        self._last_command = start
 
     def note(self, now: float, assumption: str, reason: str) -> None:
         self._breaches[assumption] = now, reason

@@ -9,6 +9,8 @@ from hier_docking.controller.tolerances import Tolerances
 
 # A push by hand, or a collision, may move the vessel this many times faster than its reference.
 _SHOVE = 4.0
+# However wide the error bound, no end of the hull jumps by more than this share of its length.
+_SMALL_JUMP = 0.1
 
 
 class Screen:
@@ -22,8 +24,9 @@ class Screen:
         self._timeout = tolerances.timeout
         self._tolerances = tolerances
         noise, bound = tolerances.pose_noise, tolerances.bound
-        self._gate = [2 * (noise[i] + bound[i]) for i in range(2)]
-        self._still = [2 * noise[i] + bound[i] / 10 for i in range(2)]
+        small = _SMALL_JUMP * tolerances.length, 2 * _SMALL_JUMP
+        self._gate = [2 * noise[i] + min(2 * bound[i], small[i]) for i in range(2)]
+        self._still = [2 * noise[i] + min(bound[i], small[i]) / 20 for i in range(2)]
         self._fastest = (
             _SHOVE * tolerances.speed[0],
             _SHOVE * max(tolerances.speed[1], tolerances.speed[0] / tolerances.length),

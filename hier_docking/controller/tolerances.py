@@ -29,6 +29,7 @@ class Tolerances:
     #: The longest silence of a sensor, or of the tracker, that is bridged.
     timeout: float
     length: float
+    inertia: tuple[float, ...]
     bound: Pair
     #: The fastest that the reference moves.
     speed: Pair
@@ -50,6 +51,7 @@ class Tolerances:
             timeout=timeout
             or max(_SHORTEST_TIMEOUT, 0.6 * froude_time, loop.delay + 1 / loop.rate, 2 / loop.rate),
             length=length,
+            inertia=tuple(inertia.tolist()),
             bound=(bound.position, bound.heading),
             speed=(math.hypot(surge, sway), yaw),
             acceleration=(min(push[:2]), push[2]),

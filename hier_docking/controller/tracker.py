@@ -35,7 +35,7 @@ class Tracker:
         self.tolerances = Tolerances.of(controller, timeout)
         self.estimator = Estimator(self.tolerances, witnessed)
         self.reference: Reference | None = None
-        self._monitor = Monitor(self.tolerances)
+        self.monitor = Monitor(self.tolerances)
         self._run: Run | None = None
         self._fallback: Fallback | None = None
         self._fault: dict[str, str] = {}
@@ -70,12 +70,8 @@ class Tracker:
             self._now = self._first_step = now
         self._now = now = max(now, self._now)
         self._first_step = min(self._first_step, now)
-        if self._run and self._require_state(now):
-            state = self.estimator.state(now)
-            self._supervise(now, state)
-            if self._run:
-                return self._run.force(self._plan_time(now), state)
-        return np.zeros(3)
+        self.estimator.thrust = force = self._command(now)
+        return force
 
     def follow(self, now: float, reference: Reference) -> None:
         """Start on a reference, or take its amendment. Raises RefusedError."""
@@ -123,7 +119,7 @@ class Tracker:
         """As of the last step."""
         state = self.state
         if self.reference:
-            broken = self._monitor.broken(self._now)
+            broken = self.monitor.broken(self._now)
         else:
             broken = self._fallback.broken if self._fallback else self._faults()
         if self.estimator.warning:
@@ -147,6 +143,14 @@ class Tracker:
             },
         )
 
+    def _command(self, now: float) -> Floats:
+        if self._run and self._require_state(now):
+            state = self.estimator.state(now)
+            self._supervise(now, state)
+            if self._run:
+                return self._run.force(self._plan_time(now), state)
+        return np.zeros(3)
+
     def _begin(self, now: float, reference: Reference) -> None:
         age = now - reference.start
         if reference.cause != "start" or reference.start < self._stopped_at:
@@ -157,7 +161,7 @@ class Tracker:
             )
         if doubt := "; ".join(self._obstructions.values()) or self.estimator.doubt(now):
             raise RefusedError(doubt)
-        self._monitor.clear()
+        self.monitor.restart(reference.start)
         self._fault, self._fallback, self._level = {}, None, 0.0
         self._adopt(reference)
 
@@ -170,7 +174,7 @@ class Tracker:
         change = reference.plan.references(seen) - self.reference.plan.references(seen)
         change[:, 2] = wrap(change[:, 2])
         if np.abs(change).max() > 1e-6 * self.tolerances.length:
-            self._monitor.note(now, "reference", "a change of reference came too late")
+            self.monitor.note(now, "reference", "a change of reference came too late")
         self._adopt(reference)
 
     def _adopt(self, reference: Reference) -> None:
@@ -181,11 +185,11 @@ class Tracker:
             if self._fallback.has_failed(state):
                 self._fail(now, "station", "station keeping failed; check thrusters and frames")
         elif self._run:
-            self._monitor.watch_loop(now, self.estimator.age(now))
+            self.monitor.watch_loop(now, self.estimator.age(now))
             self._level = self._run.level(self._plan_time(now), state)
             if not self._level <= 1:
                 why = "the vessel left the funnel; keeping station until the next start"
-                self._fall_back(state, {"funnel": why} | self._monitor.broken(now))
+                self._fall_back(state, {"funnel": why} | self.monitor.broken(now))
 
     def _fall_back(self, state: Sequence[float], broken: dict[str, str]) -> None:
         self._fallback = Fallback(self.controller, self.tolerances, state, broken)

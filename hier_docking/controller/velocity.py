@@ -2,14 +2,17 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from hier_docking.controller.plan import wrap
 from hier_docking.controller.tolerances import Tolerances
 
 
 class VelocityFilter:
-    """A critically damped alpha-beta-gamma filter: no lag while the acceleration is steady."""
+    """A critically damped alpha-beta-gamma filter that is told the thrust.
+
+    It has only the other forces to estimate, and does not lag while those are steady.
+    """
 
     def __init__(self, tolerances: Tolerances) -> None:
         noise = tolerances.loop.noise
@@ -19,6 +22,7 @@ class VelocityFilter:
             noise.heading / noise.yaw_rate if noise.yaw_rate else 0.0,
         )
         self._memory = min(max(memory, tolerances.timeout / 6), tolerances.timeout)
+        self._inertia = tolerances.inertia
         self.restart()
 
     def restart(self) -> None:
@@ -30,7 +34,9 @@ class VelocityFilter:
     def settled(self) -> bool:
         return self._samples > 3 and self._age > 5 * self._memory
 
-    def update(self, elapsed: float, pose: Sequence[float]) -> tuple[float, float, float]:
+    def update(
+        self, elapsed: float, pose: Sequence[float], thrust: Iterable[float]
+    ) -> tuple[float, float, float]:
         """Take a pose, `elapsed` after the last; return surge, sway and yaw rate."""
         self._samples += 1
         if not self._axes:
@@ -41,15 +47,18 @@ class VelocityFilter:
         alpha = 1 - keep**3
         beta = 1.5 * (1 - keep) ** 2 * (1 + keep) / elapsed
         gamma = (1 - keep) ** 3 / elapsed**2
+        surge, sway, yaw = (float(f) / m for f, m in zip(thrust, self._inertia, strict=True))
+        plane = complex(surge, sway) * cmath.rect(1, pose[2])
+        driven = plane.real, plane.imag, yaw
         for index, axis in enumerate(self._axes):
-            value, rate, acceleration = axis
+            value, rate, acceleration = axis[0], axis[1], axis[2] + driven[index]
             value += (rate + acceleration * elapsed / 2) * elapsed
             surprise = pose[index] - value
             if index == 2:
                 surprise = wrap(surprise)
             axis[0] = value + alpha * surprise
             axis[1] = rate + acceleration * elapsed + beta * surprise
-            axis[2] = acceleration + gamma * surprise
+            axis[2] += gamma * surprise
         north, east, heading = self._axes
         body = complex(north[1], east[1]) * cmath.rect(1, -pose[2])
         return body.real, body.imag, heading[1]

@@ -59,7 +59,7 @@ def action(node: NodeSpec, then: Sequence[Any] = ()) -> Any:
         package="hier_docking",
         executable=node.name,
         namespace=node.namespace,
-        parameters=node.parameter_files(scratch()),
+        parameters=[node.parameter_file(scratch())],
         output="screen",
         on_exit=on_exit,
     )

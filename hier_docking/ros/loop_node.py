@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import TypeVar
 
 from hier_docking.controller.estimator import Estimator
@@ -86,7 +87,9 @@ class LoopNode(BaseNode[Chosen]):
         if not (urgent or due or gist != self._reported[1]):
             return False
         self._reported, self._reported_at = (now, gist), time.monotonic()
-        self.announce(self._role, now, report)
+        hears = all(sensor.frame_id is not None for sensor in (self.sensor, *self._witnesses))
+        details = report.details | {"connected": str(hears).lower()}
+        self.announce(self._role, now, replace(report, details=details))
         return True
 
     def _tick(self) -> None:
@@ -96,9 +99,11 @@ class LoopNode(BaseNode[Chosen]):
 
     def _on_clock(self, message: read.Message) -> None:
         *_, newest = message, *(later for later, _ in pending(self._clock_input))
-        self._sim_time = read.nanoseconds(newest.clock) / read.NANOSECONDS
+        before, self._sim_time = self._sim_time, read.nanoseconds(newest.clock) / read.NANOSECONDS
         self._clock_heard = time.monotonic()
         self._tick()
+        if self._sim_time == before:  # The simulator is waiting to hear from us.
+            self.publish_report(before, urgent=True)
 
     def _watch_clock(self) -> None:
         for message, _ in pending(self._clock_input):

@@ -20,7 +20,7 @@ from hier_docking.controller.status import Report
 from hier_docking.errors import InputError
 from hier_docking.messages.build import Builder
 from hier_docking.messages.read import NANOSECONDS, Message, Status
-from hier_docking.ros.settings import ALL_SETTINGS, Chosen, validate
+from hier_docking.ros.settings import KNOWN_NAMES, Chosen, validate
 
 RELIABLE = QoSProfile(depth=50)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -169,9 +169,8 @@ class BaseNode(Node, Generic[Chosen]):
         return validate(kind, values)
 
     def _refuse_misspellings(self) -> None:
-        known = {"use_sim_time", *(name for kind in ALL_SETTINGS for name in kind.model_fields)}
-        for name in self._parameter_overrides.keys() - known:
-            if near := difflib.get_close_matches(name, known, 1, cutoff=0.8):
+        for name in self._parameter_overrides.keys() - KNOWN_NAMES:
+            if near := difflib.get_close_matches(name, KNOWN_NAMES, 1, cutoff=0.8):
                 raise InputError(f"there is no parameter {name}; did you mean {near[0]}?")
             if not self.has_parameter(name):  # The file may serve other packages too.
                 self.get_logger().warning(f"the parameter {name} is not used")

@@ -15,8 +15,6 @@ from hier_docking.ros.settings import VesselSettings
 
 def output_topics(settings: VesselSettings, thrusters: tuple[Thruster, ...]) -> list[Topic]:
     """One for the body force, or one for each thruster."""
-    if settings.output == "none":
-        raise InputError("parameter output: state wrench, wrench_stamped or thrusters")
     if settings.output == "wrench_stamped":
         return [("geometry_msgs/WrenchStamped", settings.output_topic)]
     if settings.output == "wrench":
@@ -42,8 +40,6 @@ class Outputs:
         self.publishers = [node.advertise(topic) for topic in output_topics(settings, thrusters)]
         self._builder = Builder(message_class, settings.frames)
         self._units = command_units(settings, thrusters)
-        if lost and settings.output != "thrusters":
-            raise InputError("parameter lost_thrusters needs output: thrusters")
         self.allocator = Allocator(thrusters, lost) if settings.output == "thrusters" else None
 
     def send(self, now: float, force: ArrayLike) -> None:

@@ -32,7 +32,8 @@ class Peer:
 
     def hear(self, now: float, stamp: float, report: Report) -> None:
         self.report, self.stamp, self.heard = report, stamp, time.monotonic()
-        self._offsets.append(now - stamp)
+        if now and stamp:  # Zero is a simulated clock that has yet to start.
+            self._offsets.append(now - stamp)
 
 
 class Peers(dict[str, Peer]):

@@ -1,13 +1,13 @@
 """The nodes' parameters. A name means the same to every node, so one file serves them all."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from hier_docking.errors import InputError
 from hier_docking.messages.frames import Frames
+from hier_docking.model.document import as_node
 from hier_docking.model.fields import NonNegative, Number, Positive, Section
+from hier_docking.model.validation import validated
 
 MESSAGE_TYPES = {
     "odometry": "nav_msgs/Odometry",
@@ -25,6 +25,16 @@ def _described(default: Any, description: str) -> Any:
 
 class Settings(Section):
     controller: Text = _described(..., "the controller file")
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _is_no_stray_boolean(cls, value: object, info: ValidationInfo) -> object:
+        if (
+            isinstance(value, bool)
+            and cls.model_fields[str(info.field_name)].annotation is not bool
+        ):
+            raise ValueError("is not a switch; put text in quotes")
+        return value
 
 
 class SynthesisSettings(Settings):
@@ -55,13 +65,6 @@ class VesselSettings(Settings):
         False, "a thruster's command is a share of its limit, not newtons"
     )
     timeout: Positive | None = _described(None, "the longest silence that is bridged (s)")
-
-    @field_validator("world_frame", mode="before")
-    @classmethod
-    def _is_stated(cls, value: object) -> object:
-        if value == "":
-            raise ValueError("on hardware it must be stated: ned (z down) or enu (z up)")
-        return value
 
     @model_validator(mode="after")
     def _names_fit_the_output(self) -> "VesselSettings":
@@ -97,6 +100,14 @@ class TrackerSettings(VesselSettings):
 class AllocatorSettings(VesselSettings):
     lost_thrusters: tuple[str, ...] = _described((), "names of thrusters to do without")
 
+    @model_validator(mode="after")
+    def _has_an_output(self) -> "AllocatorSettings":
+        if self.output == "none":
+            raise ValueError("state the output: wrench, wrench_stamped or thrusters")
+        if self.lost_thrusters and self.output != "thrusters":
+            raise ValueError("lost_thrusters needs output: thrusters")
+        return self
+
 
 class RecorderSettings(VesselSettings):
     bag: Text = _described(..., "the folder to record into, new or empty")
@@ -113,28 +124,19 @@ class SimulatorSettings(VesselSettings):
     bag: str = _described("", "if set, the start waits for the recorder")
 
 
-ALL_SETTINGS = (
-    SynthesisSettings,
-    PlannerSettings,
-    TrackerSettings,
-    AllocatorSettings,
-    RecorderSettings,
-    SimulatorSettings,
-)
+#: By node.
+SETTINGS: dict[str, type[Settings]] = {
+    "synthesis": SynthesisSettings,
+    "planner": PlannerSettings,
+    "tracker": TrackerSettings,
+    "simulator": SimulatorSettings,
+    "allocator": AllocatorSettings,
+    "recorder": RecorderSettings,
+}
+KNOWN_NAMES = {"use_sim_time", *(name for kind in SETTINGS.values() for name in kind.model_fields)}
 Chosen = TypeVar("Chosen", bound=Settings)
 
 
-def validate(kind: type[Chosen], values: Mapping[str, Any]) -> Chosen:
+def validate(kind: type[Chosen], values: dict[str, Any]) -> Chosen:
     """Raises InputError that names each bad parameter."""
-    try:
-        return kind.model_validate(values)
-    except ValidationError as error:
-        raise InputError("; ".join(map(_explain, error.errors()))) from error
-
-
-def _explain(problem: Mapping[str, Any]) -> str:
-    cause = problem["msg"].removeprefix("Value error, ")
-    if not problem["loc"]:
-        return f"parameters: {cause}"
-    got = "" if problem["type"] == "missing" else f" (got {problem['input']!r})"
-    return f"parameter {problem['loc'][0]}: {cause}{got}"
+    return validated(kind, as_node(values, "parameters"))

@@ -57,6 +57,11 @@ class SimulatedVessel:
     def stamp(self) -> int:
         return self.epoch + to_nanoseconds(self.world.time)
 
+    @property
+    def has_measured(self) -> bool:
+        """Whether the last readings include a measurement, which `repeat` would send again."""
+        return any(publisher is self._sensors[0][0] for publisher, _ in self._sent)
+
     def take_commands(self) -> None:
         for subscription, obey in self._inputs:
             for message, _ in pending(subscription):

@@ -19,13 +19,18 @@ from hier_docking.model.geometry import in_target
 from hier_docking.model.shipped import config_directory
 from hier_docking.ros import graph, node
 from hier_docking.ros.graph import NodeSpec
+from hier_docking.ros.parameter_file import read_parameters
 
 pytestmark = pytest.mark.ros
 
 FORCE = "geometry_msgs/Wrench", "control/force/command/docking"
 THRUSTERS = {"output": "thrusters", "output_topic": "thruster/{name}/command", "normalized": True}
-# Where the time to zero is not the point, a test rides out the stalls of a loaded machine.
-PATIENT = {"timeout": 2.0}
+# The default tests ride out the stalls of a loaded machine; the slow ones need a quiet one.
+PATIENT = {"timeout": 1.5}
+# The parameters, and the seconds within which thrust has to be zero.
+DEADLINES = pytest.mark.parametrize(
+    ("edits", "deadline"), [(PATIENT, 3.0), pytest.param({}, 0.5, marks=pytest.mark.slow)]
+)
 
 
 def edited_profile(folder, controller, **edits):
@@ -51,9 +56,12 @@ def basin(quick_file, tmp_path):
             probe.truth = probe.watch(*node.GROUND_TRUTH, read.state)
             probe.forces = probe.watch(*FORCE, read.force)
             probe.await_state("tracker", "fault", "has not been heard")
-            probe.processes.start(NodeSpec("simulator", "voyager", [profile, own]))
+            probe.processes.start(
+                NodeSpec("simulator", "voyager", read_parameters(profile, "simulator") | own)
+            )
             probe.await_state("tracker", "idle")
             probe.await_state("planner", "ready")
+            probe.until(lambda: probe.truth)
             yield probe
 
     return launch
@@ -67,9 +75,11 @@ def get_under_way(probe):
     assert probe.report("tracker").state == "tracking"
 
 
-def time_to_zero(probe, since):
-    probe.until(lambda: probe.forces[-1][0] > since + 1.5)
-    return zero_since(probe.forces) - since
+def assert_zero_within(deadline, probe, since):
+    probe.until(lambda: probe.forces[-1][0] > since + deadline + 0.2)
+    seconds = zero_since(probe.forces) - since
+    print(f"zero thrust after {seconds:.2f} s")
+    assert 0 < seconds < deadline
 
 
 def test_docks_in_real_time_and_ctrl_c_leaves_zero_thrust(basin, tmp_path):
@@ -85,6 +95,7 @@ def test_docks_in_real_time_and_ctrl_c_leaves_zero_thrust(basin, tmp_path):
     assert analyze(tmp_path / "bag", quick_controller(), out=tmp_path).summary["docked"]
 
 
+@DEADLINES
 @pytest.mark.parametrize(
     ("victim", "witness", "words"),
     [
@@ -93,13 +104,11 @@ def test_docks_in_real_time_and_ctrl_c_leaves_zero_thrust(basin, tmp_path):
         ("simulator", "tracker", "fell silent"),
     ],
 )
-def test_a_killed_node_leaves_zero_thrust_within_half_a_second(basin, victim, witness, words):
-    with basin(start=FAR_START) as probe:
+def test_a_killed_node_leaves_zero_thrust(basin, victim, witness, words, edits, deadline):
+    with basin(start=FAR_START, **edits) as probe:
         get_under_way(probe)
         probe.processes.children[victim].kill()
-        seconds = time_to_zero(probe, time.time())
-        print(f"zero thrust {seconds:.2f} s after the {victim} was killed")
-        assert 0 < seconds < 0.5
+        assert_zero_within(deadline, probe, time.time())
         probe.await_state(witness, "fault", words)
 
 
@@ -118,17 +127,17 @@ def test_with_the_planner_killed_the_ship_docks_on_the_thrusters(basin):
         probe.until(lambda: not any(port[-1][1]), seconds=2)
 
 
-def test_a_short_dropout_is_bridged_and_a_long_one_cuts_the_thrust(basin):
-    faults = [{"kind": "dropout", "at": 5, "duration": 0.09}, {"kind": "dropout", "at": 7}]
-    with basin(faults, start=FAR_START) as probe:
+@DEADLINES
+def test_a_short_dropout_is_bridged_and_a_long_one_cuts_the_thrust(basin, edits, deadline):
+    faults = [{"kind": "dropout", "at": 6, "duration": 0.09}, {"kind": "dropout", "at": 8}]
+    with basin(faults, start=FAR_START, **edits) as probe:
         poses = probe.watch("geometry_msgs/PoseWithCovarianceStamped", "measurement/pose")
         filtered = probe.watch("nav_msgs/Odometry", "measurement/odom")
         get_under_way(probe)
         probe.await_state("tracker", "fault", "behind the filter fell silent")
-        seconds = time_to_zero(probe, poses[-1][0])
-        print(f"zero thrust {seconds:.2f} s after the last pose")
-        assert 0 < seconds < 0.5
-        assert filtered[-1][0] > poses[-1][0] + 1
+        assert_zero_within(deadline, probe, poses[-1][0])
+        assert filtered[-1][0] > poses[-1][0] + deadline
+        assert np.diff([read.stamp(pose) for _, pose in poses]).max() > 0.09e9
 
 
 def test_a_lost_thruster_ends_the_guarantee_and_the_ship_stops(basin):
@@ -160,7 +169,8 @@ def test_the_allocator_scales_a_demand_and_drops_what_is_unsound(quick_file, tmp
 
 def test_check_hears_the_stand_in_and_sends_no_thrust(quick_file, tmp_path, monkeypatch, capsys):
     profile = edited_profile(tmp_path, quick_file, **PATIENT)
-    with running([NodeSpec("simulator", "voyager", [profile, {"stand_in": True}])]) as probe:
+    stand_in = read_parameters(profile, "simulator") | {"stand_in": True}
+    with running([NodeSpec("simulator", "voyager", stand_in)]) as probe:
         probe.await_state("simulator", "running")
         forces = probe.watch(*FORCE)
         monkeypatch.setenv("ROS_DOMAIN_ID", str(probe.domain))

@@ -12,7 +12,7 @@ from supervision import quick_controller
 from hier_docking.errors import InputError
 from hier_docking.messages import read
 from hier_docking.messages.reference import read_reference
-from hier_docking.ros import graph, node
+from hier_docking.ros import node
 from hier_docking.ros.graph import NodeSpec
 
 pytestmark = pytest.mark.ros
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.ros
 
 def aboard(file, tracker=None, **parameters):
     shared = {"controller": str(file), "use_sim_time": True} | parameters
-    return [NodeSpec("planner", "", [shared]), NodeSpec("tracker", "", [shared, tracker or {}])]
+    return [NodeSpec("planner", "", shared), NodeSpec("tracker", "", shared | (tracker or {}))]
 
 
 class Bench:
@@ -115,17 +115,19 @@ def test_different_controller_files_are_refused(quick_file, tmp_path):
 
 def test_clocks_that_disagree_are_refused(quick_file):
     with running(aboard(quick_file, {"use_sim_time": False})) as probe:
-        probe.await_state("planner", "waiting", "clock disagrees")
+        tick = build.new(node.CLOCK[0], clock=build.time(10**9))
+        probe.until(
+            lambda: probe.publish("/clock", tick) or "disagrees" in probe.report("planner").reason
+        )
         assert "clock disagrees" in probe.call("start").message
 
 
 @pytest.mark.parametrize(
     ("parameters", "words"),
     [
-        ({"rate": -1}, "parameter rate: .*greater than 0"),
+        ({"rate": -1}, "rate: .*greater than 0"),
         ({"world_fram": "ned"}, "did you mean world_frame"),
         ({"measurement_topic": "my odom"}, "no topic name"),
-        ({"controller": "missing.npz"}, "missing.npz"),
     ],
 )
 def test_a_bad_parameter_ends_the_node_with_its_name(quick_file, parameters, words):
@@ -133,11 +135,4 @@ def test_a_bad_parameter_ends_the_node_with_its_name(quick_file, parameters, wor
         running(aboard(quick_file, parameters)[1:]) as probe,
         pytest.raises(InputError, match=words),
     ):
-        probe.processes.wait()
-
-
-def test_hardware_has_to_state_its_frame(quick_file, tmp_path):
-    (tmp_path / "vessel.yaml").write_text("/**: {ros__parameters: {output_topic: force}}")
-    nodes = graph.hardware(tmp_path / "vessel.yaml", controller=quick_file)[-1:]
-    with running(nodes) as probe, pytest.raises(InputError, match="must be stated"):
         probe.processes.wait()

@@ -11,7 +11,7 @@ from hier_docking.ros.node import SENSOR, THRUST, BaseNode, pending
 from hier_docking.ros.outputs import Outputs
 from hier_docking.ros.settings import AllocatorSettings
 
-_WATCHES_PER_TIMEOUT = 8
+_WATCHES_PER_TIMEOUT = 4
 
 
 class AllocatorNode(BaseNode[AllocatorSettings]):
@@ -62,8 +62,8 @@ class AllocatorNode(BaseNode[AllocatorSettings]):
             self._outputs.send(now, (0, 0, 0))
             state = "waiting" if math.isinf(self._heard) else "fault"
             reason = f"{self._complaint or 'the tracker is silent'}; sending zero"
-        elif time.monotonic() - self._scaled_at < 4 * self._timeout:
-            state, broken, reason = "passing", "force", "a demand was scaled down to fit"
+        elif time.monotonic() - self._scaled_at < self._timeout:
+            state, broken, reason = "passing", "force", "the allocator had to scale a demand down"
         else:
             state, reason = "passing", "passing the thrust on"
         self.announce("allocator", now, Report(state, reason, False, broken, self._digest))

@@ -70,7 +70,8 @@ class PlannerNode(LoopNode[PlannerSettings]):
         report = self.planner.report()
         before_start = report.state == "ready" and not self.planner.reference
         if before_start and (hindrance := self._hindrance(self.now())):
-            return replace(report, state="waiting", reason=hindrance)
+            state = "alone" if self._tracker.silence > PATIENCE else "waiting"
+            return replace(report, state=state, reason=hindrance)
         if self._refused_goal:
             return replace(report, reason=f"{report.reason}; {self._refused_goal}", warning=True)
         return report

@@ -73,11 +73,9 @@ class RecorderNode(BaseNode[RecorderSettings]):
         """Say whether the run would be recorded from its start; return when to say it again."""
         ready = all(self._inputs[name].get_publisher_count() for name in self._needed)
         ready = ready and bool(self._measured & self._last.keys())
-        state = "recording" if ready else "waiting"
+        state, reason = ("recording", "into the bag") if ready else ("waiting", "for the topics")
         now = (self._tick or 0) / read.NANOSECONDS if self._on_sim_time else self.now()
-        self.announce(
-            "recorder", now, Report(state, f"the bag is {self._bag.folder}", False, "", "")
-        )
+        self.announce("recorder", now, Report(state, reason, False, "", ""))
         return 1.0 if ready else 0.0
 
     def _record(self, topic: Topic, qos: QoSProfile) -> str:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from std_srvs.srv import Trigger
 
 from hier_docking.controller.file import load_controller
+from hier_docking.controller.reference import INSTANT
 from hier_docking.controller.status import ACTIVE, Report
 from hier_docking.controller.tolerances import Tolerances
 from hier_docking.errors import HierDockingError, InputError, NotWinningError
@@ -92,8 +93,9 @@ class SimulatorNode(BaseNode[SimulatorSettings]):
             started = started or self._try_to_start(t)
             self._report(step)
             self._await_peers()
-            over_at = min(over_at, t) if started and self._is_over() else math.inf
-            if 0 <= self.settings.linger <= t - over_at:
+            over = started and self._is_over()
+            over_at = min(over_at, self._peers["tracker"].stamp) if over else math.inf
+            if 0 <= self.settings.linger <= self.now() - over_at:
                 return
             if self.settings.speed:  # Time lost is made up, but only so much of it.
                 due = max(due, time.monotonic() - _SHORT_WAIT)
@@ -102,29 +104,34 @@ class SimulatorNode(BaseNode[SimulatorSettings]):
 
     def _try_to_start(self, t: float) -> bool:
         """With time standing still, call `start` if the planner has what it needs."""
-        planner, tracker, recorder = (self._peers[n] for n in ("planner", "tracker", "recorder"))
-        self._require(
-            "the planner, the tracker or the recorder",
-            lambda: (
-                min(planner.stamp, tracker.stamp) > self.now() - self._tolerances.heartbeat * 1.01
-                and self._start.service_is_ready()
-                and (not self.settings.bag or recorder.report.state == "recording")
-            ),
-        )
-        call = self._start.call_async(Trigger.Request())
-        self._require("the planner", call.done)
-        if call.result().success:
-            self._require("the tracker", lambda: tracker.report.state in ACTIVE)
-            return True
+        planner, tracker = self._peers["planner"], self._peers["tracker"]
+        self._require("the planner, the tracker or the recorder", self._all_are_listening)
         # A late or filtered measurement takes some ticks to come, or to settle.
         if planner.report.state == "waiting" and t < 10 * self._tolerances.timeout:
             return False
-        raise NotWinningError(NO_START + call.result().message)
+        call = self._start.call_async(Trigger.Request())
+        self._require("the planner", call.done)
+        if not call.result().success:
+            raise NotWinningError(NO_START + call.result().message)
+        self._require("the tracker", lambda: tracker.report.state in ACTIVE)
+        return True
+
+    def _all_are_listening(self) -> bool:
+        """Whether the others are at this very tick, and have heard all that was measured."""
+        aboard = self._peers["planner"], self._peers["tracker"]
+        connected = all(peer.report.details.get("connected") == "true" for peer in aboard)
+        return (
+            all(peer.stamp > self.now() - INSTANT for peer in aboard)
+            and (connected or not self._vessel.has_measured)
+            and aboard[0].report.state != "alone"
+            and self._start.service_is_ready()
+            and (not self.settings.bag or self._peers["recorder"].report.state == "recording")
+        )
 
     def _await_peers(self) -> None:
         planner, tracker = self._peers["planner"], self._peers["tracker"]
         # The planner may fall behind, but not by the time that its messages are sent ahead.
-        slack = (self._tolerances.heartbeat + self._tolerances.lead) / 2 + 1 / self._rate
+        slack = (self._tolerances.heartbeat + self._tolerances.lead) / 2
 
         def answered() -> bool:
             return self._vessel.commanded >= self._vessel.stamp

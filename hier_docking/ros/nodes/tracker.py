@@ -90,6 +90,8 @@ class TrackerNode(LoopNode[TrackerSettings]):
             self.tracker.obstruct(now, "allocator", "the allocator has another controller file")
         else:
             self.tracker.obstruct(now, "allocator", "")
+            if allocator.report.broken:
+                self.tracker.monitor.note(now, allocator.report.broken, allocator.report.reason)
 
     def _on_reference(self, message: Message) -> None:
         now = self.catch_up()
