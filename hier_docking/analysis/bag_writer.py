@@ -2,6 +2,8 @@
 
 import os
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -76,8 +78,7 @@ class BagWriter:
         topic, time = self._topics[name], int(time)
         if not isinstance(message, bytes | bytearray | memoryview):
             message = typestore().serialize_cdr(message, topic.metadata["type"])
-        self._raise_failure()
-        with self._lock:
+        with self._writing():
             self._mcap.add_message(topic.channel, time, bytes(message), publish_time=time)
             topic.count += 1
             first, last = self._span or (time, time)
@@ -90,13 +91,9 @@ class BagWriter:
         self._closing.set()
         self._flusher.join()
         information = self._information()
-        try:
-            with self._lock, self._file:
-                self._mcap.add_metadata("rosbag2", {"serialized_metadata": _dump(information)})
-                self._mcap.finish()
-        except OSError as error:
-            self._failure = error
-        self._raise_failure()
+        with self._writing(), self._file:
+            self._mcap.add_metadata("rosbag2", {"serialized_metadata": _dump(information)})
+            self._mcap.finish()
         with replacing(self.folder / "metadata.yaml") as scratch:
             scratch.write_text(_dump({"rosbag2_bagfile_information": information}))
 
@@ -109,7 +106,14 @@ class BagWriter:
         except OSError as error:
             self._failure = error
 
-    def _raise_failure(self) -> None:
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """Holds the lock, and reports a full disk whichever thread met it."""
+        try:
+            with self._lock:
+                yield
+        except OSError as error:
+            self._failure = error
         if self._failure is not None:
             raise InputError(f"{self._path}: cannot be written: {self._failure.strerror}")
 

@@ -104,7 +104,7 @@ def _read(bag: Bag, parts: Parts) -> Recording:
     if recording.thrust and not recording.thrust.count:
         recording.thrust = None
     recording.warnings = bag.warnings + [
-        f"{count} messages on {name} cannot be read and were skipped"
+        f"skipped {count} of the messages on {name} as unreadable"
         for name, count in unreadable.items()
     ]
     return recording

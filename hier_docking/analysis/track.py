@@ -71,12 +71,12 @@ def make_track(stream: Stream, frames: Frames, clock: Clock, warnings: list[str]
         raise InputError(f"{stream.topic.name!r} holds no usable pose: all are zeros or NaN")
     stray = _strays(time[kept], states[kept], blank=np.abs(numbers[kept, :3]).max(axis=1) == 0)
     for count, fault in (
-        ((~finite).sum(), "are all zeros or not finite"),
-        ((finite & ~timely).sum(), "have a stamp that is zero, repeated or out of order"),
-        (stray.sum(), "jump away from the track for a moment"),
+        ((~finite).sum(), "all zeros or not finite"),
+        ((finite & ~timely).sum(), "a stamp that is zero, repeated or out of order"),
+        (stray.sum(), "a brief jump away from the track"),
     ):
         if count:
-            warnings.append(f"{count} poses on {stream.topic.name} {fault}; they were left out")
+            warnings.append(f"left out {count} of the poses on {stream.topic.name}: {fault}")
     kept = kept[~stray]
     time, states = time[kept], states[kept]
     states[:, 2] = np.unwrap(states[:, 2])

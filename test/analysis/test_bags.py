@@ -214,6 +214,15 @@ def test_other_readers_open_our_bag(tmp_path):
         BagWriter(tmp_path / "bag")
 
 
+def test_a_full_disk_is_a_clear_error(tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(mcap.writer.Writer, "finish", fail)
+    with pytest.raises(InputError, match="cannot be written: No space"):
+        BagWriter(tmp_path / "bag").close()
+
+
 def test_a_killed_recorder_has_saved_what_it_heard_before_a_silence(tmp_path):
     script = f"""
 import sys
