@@ -19,7 +19,7 @@ Offsets = NDArray[np.int16]
 #: Every face that moves is pushed outward by this part of a cell, to cover rounding.
 SPARE = 1e-8
 _FARTHEST = np.iinfo(np.int16).max // 2
-_PAIRS_AT_ONCE = 1 << 14
+_PAIRS_AT_ONCE = 1 << 13
 
 
 class Sweep(NamedTuple):

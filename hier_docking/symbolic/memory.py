@@ -9,15 +9,16 @@ from hier_docking.model.grid import Grid
 
 # Ranks and choices in two layouts, the caller's masks, and the packed sets.
 _BYTES_PER_CELL = 12
-# The end and tube offsets, as abstracted, as sorted, and while they are being sorted.
-_BYTES_PER_STENCIL_AXIS = 32
+# A stencil's indices, and on each axis three copies of its end and tube.
+_BYTES_PER_STENCIL, _BYTES_PER_STENCIL_AXIS = 100, 24
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _GIB = 2**30
 
 
 def require_memory(grid: Grid, stencils: int = 0) -> None:
     """Raise InputError if the games on this grid would need more memory than there is."""
-    needed = grid.size * _BYTES_PER_CELL + stencils * len(grid.shape) * _BYTES_PER_STENCIL_AXIS
+    per_stencil = _BYTES_PER_STENCIL + len(grid.shape) * _BYTES_PER_STENCIL_AXIS
+    needed = grid.size * _BYTES_PER_CELL + stencils * per_stencil
     limit = _memory_limit()
     if needed > limit:
         raise InputError(

@@ -19,11 +19,11 @@ from hier_docking.model.grid import Grid
 from hier_docking.symbolic.abstraction import Sweep
 
 Rates = Sequence[ArrayLike] | Floats
-Range = tuple[Floats, Floats]
 
 _ENCLOSURE_TRIES = 8
 _INFLATION = 1.1
 _PROBES = 2048
+_SIDES = np.array([-1.0, 1.0])[:, None, None]
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,8 @@ class _BoundedRates(ABC):
     steps: int = 16
 
     @abstractmethod
-    def _bounds(self, lower: Floats, upper: Floats, held: Floats) -> Range:
-        """Bounds on f over boxes. Arrays are (axis, pair of a box and an input)."""
+    def _bounds(self, box: Floats, held: Floats) -> Floats:
+        """Bounds on f over boxes. Both are (lower or upper, axis, pair of a box and an input)."""
 
     def invariant_axes(self, grid: Grid, inputs: Floats) -> tuple[int, ...]:
         axes = range(len(grid.shape))
@@ -68,8 +68,15 @@ class _BoundedRates(ABC):
         least, most = np.full_like(start[0], np.inf), np.full_like(start[0], -np.inf)
         step = period / self.steps
         with np.errstate(invalid="ignore", over="ignore"):  # such pairs end up forbidden
+            guess = _outward(self._disturbed(start, held)) * step
+            own = [axis for axis in range(lower.shape[1]) if axis not in invariant]
             for _ in range(self.steps):
-                moved += step * self._face_rates(start + moved, held, step, invariant)
+                box = start + moved
+                travel, rates = self._enclose(box, held, step, guess, _ENCLOSURE_TRIES)
+                guess = _outward(rates) * step
+                # An axis whose rate is the same at its faces is not worth trying again.
+                own = [axis for axis in own if self._refine(rates, axis, box, travel, held)]
+                moved += step * rates
                 least, most = np.minimum(least, moved[0]), np.maximum(most, moved[1])
         shape = (len(lower), len(inputs), -1, 2)
         return Sweep(moved.T.reshape(shape), np.stack([least, most]).T.reshape(shape))
@@ -84,8 +91,7 @@ class _BoundedRates(ABC):
         line = box.copy()
         line[0, axis], line[1, axis] = grid.lower[axis], grid.upper[axis]
         with np.errstate(all="ignore"):
-            own, shared = (self._bounds(low, high, held) for low, high in (box, line))
-        return np.array_equal(own, shared)
+            return np.array_equal(self._bounds(box, held), self._bounds(line, held))
 
     def _check(self, axes: int) -> None:
         bound = np.asarray(self.disturbance, dtype=float)
@@ -95,41 +101,42 @@ class _BoundedRates(ABC):
             raise InputError(f"steps must be at least 1, and is {self.steps}")
 
     def _disturbed(self, box: Floats, held: Floats) -> Floats:
-        low, high = self._bounds(box[0], box[1], held)
-        if (low - high > 1e-9 * np.abs(low)).any():
+        rates = self._bounds(box, held)
+        if (rates[0] > rates[1]).any() and (rates[0] - rates[1] > 1e-9 * (1 + abs(rates[0]))).any():
             raise InputError("the model gives a lower bound on a rate above its upper bound")
-        bound = np.reshape(self.disturbance, (-1, 1))
-        return np.stack([low - bound, high + bound])
+        rates += _SIDES * np.reshape(self.disturbance, (-1, 1))
+        return rates
 
-    def _enclose(self, box: Floats, held: Floats, step: float) -> tuple[Floats, Floats]:
-        """A box that no trajectory leaves in a step (Picard), and the rates in it, or NaN."""
-        travel = _outward(self._disturbed(box, held)) * step * _INFLATION
-        for _ in range(_ENCLOSURE_TRIES):
-            rates = self._disturbed(box + travel, held)
-            needed = _outward(rates) * step
-            short = np.abs(needed) > np.abs(travel)
-            if not short.any():
-                break
-            travel = np.where(short, needed * _INFLATION, travel)
-        unbounded = (short | ~np.isfinite(needed)).any(axis=(0, 1))
-        rates[..., unbounded] = np.nan
-        return box + needed, rates
+    def _enclose(
+        self, box: Floats, held: Floats, step: float, guess: Floats, tries: int
+    ) -> tuple[Floats, Floats]:
+        """How far beyond the box the state can get in a step, and its rates meanwhile, or NaN.
 
-    def _face_rates(
-        self, box: Floats, held: Floats, step: float, invariant: tuple[int, ...]
-    ) -> Floats:
-        """A trajectory can pass a face only where the face is, so only the rates there count."""
-        enclosure, rates = self._enclose(box, held, step)
-        travel = _outward(rates) * step
-        faces = rates.copy()
-        for axis in set(range(box.shape[1])) - set(invariant):
-            for side, tighter in enumerate((np.maximum, np.minimum)):
-                slab = enclosure.copy()
-                slab[:, axis] = box[side, axis] + travel[:, axis]
-                faces[side, axis] = tighter(
-                    rates[side, axis], self._disturbed(slab, held)[side, axis]
-                )
-        return faces
+        If the rates in a wider box cannot carry the state out of it, it stays there (Picard).
+        """
+        travel = guess * _INFLATION
+        rates = self._disturbed(box + travel, held)
+        needed = _outward(rates) * step
+        unproven = np.flatnonzero(~(np.abs(needed) - np.abs(travel) <= 0).all(axis=(0, 1)))
+        if len(unproven) and tries > 1:
+            needed, guess = needed[..., unproven], guess[..., unproven]
+            wider = np.where(np.abs(needed) > np.abs(guess), needed, guess)
+            retried = self._enclose(box[..., unproven], held[:, unproven], step, wider, tries - 1)
+            travel[..., unproven], rates[..., unproven] = retried
+        else:
+            rates[..., unproven] = np.nan
+        return travel, rates
+
+    def _refine(self, rates: Floats, axis: int, box: Floats, travel: Floats, held: Floats) -> bool:
+        """Tighten an axis's rates to those near its faces, since a face can be passed only there.
+
+        Returns whether that helped.
+        """
+        before, slab = rates[:, axis].copy(), box + travel
+        for side, tighter in enumerate((np.maximum, np.minimum)):
+            slab[:, axis] = box[side, axis] + travel[:, axis]
+            rates[side, axis] = tighter(before[side], self._disturbed(slab, held)[side, axis])
+        return not np.array_equal(before, rates[:, axis], equal_nan=True)
 
 
 @dataclass(frozen=True)
@@ -138,9 +145,8 @@ class IntervalModel(_BoundedRates):
 
     rates: Callable[[Floats, Floats, Floats], tuple[Rates, Rates]]
 
-    def _bounds(self, lower: Floats, upper: Floats, held: Floats) -> Range:
-        lows, highs = self.rates(lower, upper, held)
-        return _per_axis(lows, lower), _per_axis(highs, lower)
+    def _bounds(self, box: Floats, held: Floats) -> Floats:
+        return _as_bounds(self.rates(box[0], box[1], held), box)
 
 
 @dataclass(frozen=True)
@@ -153,9 +159,10 @@ class MixedMonotone(_BoundedRates):
 
     decomposition: Callable[[Floats, Floats, Floats], Rates]
 
-    def _bounds(self, lower: Floats, upper: Floats, held: Floats) -> Range:
-        lows, highs = self.decomposition(lower, upper, held), self.decomposition(upper, lower, held)
-        return _per_axis(lows, lower), _per_axis(highs, lower)
+    def _bounds(self, box: Floats, held: Floats) -> Floats:
+        lower, upper = box
+        sides = self.decomposition(lower, upper, held), self.decomposition(upper, lower, held)
+        return _as_bounds(sides, box)
 
 
 @dataclass(frozen=True)
@@ -165,20 +172,38 @@ class GrowthBound(_BoundedRates):
     dynamics: Callable[[Floats, Floats], Rates]
     jacobian_bound: Callable[[Floats], Sequence[Rates] | Floats]
 
-    def _bounds(self, lower: Floats, upper: Floats, held: Floats) -> Range:
-        central = _per_axis(self.dynamics((lower + upper) / 2, held), lower)
-        slopes = (np.abs(_per_axis(row, lower)) for row in self.jacobian_bound(held))
-        growth = _per_axis([(row * (upper - lower)).sum(axis=0) / 2 for row in slopes], lower)
-        return central - growth, central + growth
+    def _bounds(self, box: Floats, held: Floats) -> Floats:
+        radius = (box[1] - box[0]) / 2
+        central, axes = self.dynamics(box[0] + radius, held), len(radius)
+        rates = _as_bounds((central, central), box)
+        for i, row in enumerate(_entries(self.jacobian_bound(held), axes)):
+            for j, slope in enumerate(_entries(row, axes)):
+                if np.ndim(slope) or slope:
+                    rates[:, i] += _SIDES[:, 0] * (np.abs(slope) * radius[j])
+        return rates
 
 
 def _outward(rates: Floats) -> Floats:
     """Ranges widened to include zero."""
-    return np.stack([np.minimum(rates[0], 0), np.maximum(rates[1], 0)])
+    outward = np.empty_like(rates)
+    np.minimum(rates[0], 0, out=outward[0])
+    np.maximum(rates[1], 0, out=outward[1])
+    return outward
 
 
-def _per_axis(entries: Any, like: Floats) -> Floats:
-    """What a user's function returned, as one row for each axis."""
-    if not hasattr(entries, "__len__") or len(entries) != len(like):
-        raise InputError(f"the model must return {len(like)} entries, one for each axis")
-    return np.array([np.broadcast_to(entry, like.shape[1:]) for entry in entries], dtype=float)
+def _as_bounds(sides: Any, box: Floats) -> Floats:
+    """The lows and highs that a user's function returned, in one array."""
+    bounds = np.empty_like(box)
+    for side, entries in enumerate(_entries(sides, 2)):
+        for axis, entry in enumerate(_entries(entries, box.shape[1])):
+            bounds[side, axis] = entry
+    return bounds
+
+
+def _entries(returned: Any, count: int) -> Any:
+    if not hasattr(returned, "__len__") or len(returned) != count:
+        raise InputError(
+            f"the model returned something else where {count} entries are needed: "
+            "one for each axis, or lows and highs"
+        )
+    return returned

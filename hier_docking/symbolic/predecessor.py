@@ -62,7 +62,7 @@ def examine(board: Board, stencils: Stencils, strips: Ints, growing: bool) -> No
     have such an input, and a shrinking set those that have none.
     """
     sheets, _, lanes = board.winning.shape
-    lane_extent, bit_extent = np.diff(stencils.around[LANES:]).ravel()
+    lane_extent, bit_extent = (high - low for low, high in stencils.around[LANES:].tolist())
     rows = bit_extent // 64 + 3  # one more than any window has, for shifts to read
     words = np.zeros((3, rows * (lanes + lane_extent)), dtype=uint64)
     _examine(board, stencils, strips, growing, _Scratch(np.empty(sheets, dtype=np.int64), *words))
@@ -80,9 +80,8 @@ def _examine(
             scratch.pending[i] = undecided[i]
         for group in range(stencils.first_group[kind], stencils.first_group[kind + 1]):
             ends = stencils.end[stencils.first_stencil[group]]
-            if _gather(board.winning, stencils, ends, strip, scratch) and _try_group(
-                board, stencils, group, strip, scratch
-            ):
+            promising = _gather(board.winning, stencils, ends, strip, scratch)
+            if promising and _try_group(board, stencils, group, strip, scratch):
                 break
         flipped = board.flipped[strip.sheet, strip.word, strip.first :]
         for i in range(strip.lanes):

@@ -181,7 +181,7 @@ def test_boxes_of_cells_wrap_and_may_be_infinite():
         ({"model": swinging(disturbance=(1, 1, 1))}, "one bound or 2"),
         ({"model": swinging(invariant=(2,))}, "invariant axes"),
         ({"model": swinging(steps=0)}, "steps"),
-        ({"model": MixedMonotone(lambda x, y, u: [x[0]])}, "must return 2 entries"),
+        ({"model": MixedMonotone(lambda x, y, u: [x[0]])}, "where 2 entries are needed"),
         ({"model": MixedMonotone(lambda x, y, u: -x)}, "lower bound on a rate above"),
     ],
 )
