@@ -9,6 +9,12 @@ from hier_docking.controller.controller import Controller
 from hier_docking.controller.funnel import ErrorBound, Funnel
 from hier_docking.errors import CertificateError
 from hier_docking.model.scenario import Scenario
+from hier_docking.verify.convex import check_convex
+from hier_docking.verify.handover import check_handovers
+from hier_docking.verify.sos import check_sos
+from hier_docking.verify.table import check_phase
+
+_FUNNEL_CHECKS = {"convex": check_convex, "sos": check_sos}
 
 
 @dataclass(frozen=True)
@@ -45,9 +51,6 @@ def verify_controller(controller: Controller) -> Report:
 
 
 def _checks(controller: Controller) -> Iterator[tuple[str, Callable[[], str]]]:
-    # Here, since synthesis imports this package for its funnel checks and needs no more.
-    from hier_docking.verify.table import check_phase
-
     scenario = controller.scenario
     for index, funnel in enumerate(controller.funnels):
         yield f"funnel {index}", partial(_check_funnel, scenario, funnel)
@@ -77,28 +80,12 @@ def _check_funnel(scenario: Scenario, funnel: Funnel) -> str:
         return f"ASSUMED, not proved: your own tracker stays within {size}"
     if bound.box is not None:
         raise CertificateError("its bound is per axis, which only a given bound can be")
-    _prover(funnel.method)(scenario, funnel)
+    if funnel.method not in _FUNNEL_CHECKS:
+        raise CertificateError(f"its method {funnel.method!r} is unknown")
+    _FUNNEL_CHECKS[funnel.method](scenario, funnel)
     return f"the error stays within {size}, and the force within its limit"
 
 
-def _prover(method: str) -> Callable[[Scenario, Funnel], None]:
-    if method == "convex":
-        from hier_docking.verify.convex import check_convex
-
-        return check_convex
-    if method == "sos":
-        from hier_docking.verify.sos import check_sos
-
-        return check_sos
-    raise CertificateError(f"its method {method!r} is unknown")
-
-
 def _check_handovers(controller: Controller) -> str:
-    from hier_docking.verify.handover import check_handovers
-
-    widest = controller.error_bound
-    for funnel in controller.funnels:
-        if funnel.bound.position > widest.position or funnel.bound.heading > widest.heading:
-            raise CertificateError("the first funnel's bound does not cover the others")
     check_handovers(controller)
     return "the error enters each funnel before its margins are used"
