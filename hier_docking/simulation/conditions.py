@@ -1,5 +1,7 @@
 """Where a simulation goes beyond what the certificate assumes."""
 
+import math
+
 import numpy as np
 
 from hier_docking.arrays import Floats
@@ -32,8 +34,8 @@ class Conditions:
             if (peaks > bounds * (1 + 1e-9) + 1e-12).any():
                 axis = int(np.argmax(peaks / (bounds + 1e-12)))
                 found[key] = (
-                    f"{name} reached {peaks[axis]:.3g} along {_AXES[axis]}; "
-                    f"{bounds[axis]:.3g} is certified"
+                    f"{name} reached {peaks[axis]:.3g} along {_AXES[axis]}, "
+                    f"where {bounds[axis]:.3g} is certified"
                 )
         return found
 
@@ -42,15 +44,18 @@ def _beyond_by_design(scenario: Scenario, cameras: Cameras) -> dict[str, str]:
     settings, loop, units = scenario.simulation, scenario.loop, scenario.vessel.thrusters
     capture = settings.motion_capture
     rate = min(cameras.rate, capture.filter_rate or cameras.rate)
+    # A frame waits for the next command unless every command has one of its own.
+    in_step = abs(math.remainder(cameras.rate / loop.rate, 1)) < 1e-9
+    age = cameras.delay + (0 if in_step else 1 / cameras.rate)
     kinds = ", ".join(sorted({fault.kind for fault in settings.faults}))
     checks = {
         "rate": (
             rate < loop.rate,
-            f"measurements come at {rate:g} Hz; {loop.rate:g} Hz is certified",
+            f"measurements come at {rate:g} Hz, where {loop.rate:g} Hz is certified",
         ),
         "delay": (
-            cameras.delay > loop.delay,
-            f"measurements are {cameras.delay:g} s old; {loop.delay:g} s is certified",
+            age > loop.delay,
+            f"measurements are up to {age:g} s old, where {loop.delay:g} s is certified",
         ),
         "noise": (
             cameras.noise[0] > loop.noise.position or cameras.noise[3] > loop.noise.heading,
@@ -58,9 +63,9 @@ def _beyond_by_design(scenario: Scenario, cameras: Cameras) -> dict[str, str]:
         ),
         "filter": (capture.filter_rate, "the filter's error is not bounded by loop.noise"),
         "dropouts": (capture.dropouts, "frames are lost, which leaves gaps over 1 / loop.rate"),
-        "thruster_lag": (settings.thruster_lag, "the thrusters lag; none is certified"),
+        "thruster_lag": (settings.thruster_lag, "the thrusters lag, which is not certified"),
         "thrusters": (
-            units and box_load(units, scenario.limit) > 1,
+            units and box_load(units, scenario.limit) > 1 + 1e-9,
             "the thrusters cannot deliver every force within the limit",
         ),
         "faults": (kinds, f"faults are injected: {kinds}"),

@@ -42,9 +42,6 @@ class Propulsion:
             raise InputError(f"the vessel has {len(self._units)} thrusters, each with two numbers")
         self._demand = demand / np.maximum(loads(self._units, demand), 1)[:, None]
 
-    def lost(self, t: float) -> set[str]:
-        return {str(fault.thruster) for fault in self._losses if fault.active(t)}
-
     def step(self, t: float, dt: float) -> Floats:
         """Run for dt, and return the mean body force over that time."""
         aim = self._along_units(t, dt) if self._units else self._demand
@@ -57,7 +54,8 @@ class Propulsion:
 
     def _along_units(self, t: float, dt: float) -> Floats:
         """The part of the demand that each unit can give from where it now points."""
-        thrust, lost = self._demand.copy(), self.lost(t)
+        thrust = self._demand.copy()
+        lost = {fault.thruster for fault in self._losses if fault.active(t)}
         for i, unit in enumerate(self._units):
             angle = self._angles[i]
             if unit.name in lost:

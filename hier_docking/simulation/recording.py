@@ -4,14 +4,12 @@ from pathlib import Path
 
 from hier_docking.analysis.bag_writer import BagWriter
 from hier_docking.analysis.message_types import message_class
-from hier_docking.controller.status import Report
 from hier_docking.messages.build import Builder
 from hier_docking.messages.read import NANOSECONDS, Message, Status
 from hier_docking.messages.reference import reference_message
 from hier_docking.simulation.closed_loop import ClosedLoop
 from hier_docking.simulation.results import TRUTH_TOPIC
 from hier_docking.simulation.sensors import Measurement
-from hier_docking.simulation.world import World
 
 _TOPICS = {
     "/odom": "nav_msgs/msg/Odometry",
@@ -32,9 +30,9 @@ def record(loop: ClosedLoop, folder: Path) -> None:
         while not loop.is_over:
             loop.tick()
             now = round(loop.now * NANOSECONDS)
-            bag.write(f"/{TRUTH_TOPIC}", now, odometry_message(build, loop.world.truth))
+            bag.write(f"/{TRUTH_TOPIC}", now, _odometry(build, loop.world.truth))
             for frame in loop.readings.odometry:
-                bag.write("/odom", now, odometry_message(build, frame))
+                bag.write("/odom", now, _odometry(build, frame))
             if loop.sent:
                 bag.write("/reference", now, reference_message(build, loop.sent))
             bag.write("/thrust", now, build.wrench_stamped(now, loop.force.tolist()))
@@ -42,24 +40,20 @@ def record(loop: ClosedLoop, folder: Path) -> None:
             if (report.state, report.broken) != reported or loop.now >= due:
                 reported = report.state, report.broken
                 due = loop.now + loop.tracker.tolerances.heartbeat
-                statuses = [_status("tracker", report), _status("planner", loop.planner.report())]
-                statuses.append(simulator_status("/simulator", loop.world))
-                bag.write("/diagnostics", now, build.diagnostics(now, statuses))
+                bag.write("/diagnostics", now, build.diagnostics(now, _statuses(loop)))
 
 
-def odometry_message(build: Builder, frame: Measurement) -> Message:
+def _odometry(build: Builder, frame: Measurement) -> Message:
     message = build.odometry(round(frame.clock * NANOSECONDS), [*frame.pose, *frame.twist])
     if frame.blank:
         message.pose.pose.orientation = build.quaternion((0, 0, 0, 0))
     return message
 
 
-def simulator_status(name: str, world: World) -> Status:
-    """Says whether the conditions are those that were certified."""
-    if exceeded := world.exceeded:
-        return Status(name, "WARN", f"beyond the certificate: {', '.join(exceeded)}", exceeded)
-    return Status(name, "OK", "the conditions are as certified")
-
-
-def _status(node: str, report: Report) -> Status:
-    return Status(f"/{node}", report.severity, report.reason, report.values)
+def _statuses(loop: ClosedLoop) -> list[Status]:
+    reports = {
+        "/tracker": loop.tracker.report(),
+        "/planner": loop.planner.report(),
+        "/simulator": loop.world.report(),
+    }
+    return [Status(name, each.severity, each.reason, each.values) for name, each in reports.items()]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.plan import wrap
+from hier_docking.controller.status import Report
 from hier_docking.errors import InputError
 from hier_docking.model.scenario import Scenario
 from hier_docking.simulation.conditions import Conditions
@@ -75,9 +76,11 @@ class World:
         """By name, a sentence on each assumption of the certificate that this run breaks."""
         return self._conditions.exceeded
 
-    @property
-    def lost_thrusters(self) -> set[str]:
-        return self._propulsion.lost(self.time)
+    def report(self) -> Report:
+        """The simulator's diagnostics entry."""
+        exceeded = self.exceeded
+        reason = "; ".join(exceeded.values()) or "the conditions are within the certificate"
+        return Report("running", reason, not exceeded, ",".join(exceeded), digest="")
 
     def command(self, force: ArrayLike) -> None:
         """Hold this (surge force, sway force, yaw moment), saturated, until the next command."""

@@ -62,7 +62,7 @@ def test_a_run_with_no_measurement_ends(shipped):
 
 @pytest.mark.slow
 def test_an_hour_of_station_keeping_does_not_grow_in_memory(shipped):
-    loop, blocks = ClosedLoop(simulating(shipped("paper"), plant="six_dof"), NEAR), []
+    loop, blocks = ClosedLoop(shipped("paper"), NEAR), []
     for minutes in (5, 65):
         while loop.world.time < 60 * minutes:
             loop.tick()

@@ -106,9 +106,9 @@ def test_a_lost_thruster_gives_nothing():
     )
     world.command_thrusters([[0, 0], [0, 0], [0, 0.5]])
     world.advance_to(0.9)
-    assert (world.force[1], world.lost_thrusters) == (pytest.approx(0.5), set())
+    assert world.force[1] == pytest.approx(0.5)
     world.advance_to(1.1)
-    assert (world.force[1], world.lost_thrusters) == (0, {"tunnel"})
+    assert not world.force.any()
 
 
 def test_measurements_are_late_and_noisy_as_the_loop_says():
@@ -171,6 +171,8 @@ def test_the_filter_finds_the_velocity_across_south_and_predicts_through_a_dropo
         ({"thruster_lag": 0.1}, {"thruster_lag"}),
         ({"motion_capture": {"filter_rate": 10}}, {"rate", "filter"}),
         ({"motion_capture": {"delay": 0.1, "heading_noise": 0.01}}, {"delay", "noise"}),
+        ({"motion_capture": {"rate": 100}}, set()),
+        ({"motion_capture": {"rate": 120}}, {"delay"}),
         ({"faults": [{"kind": "nan", "at": 9}]}, {"faults"}),
     ],
 )
