@@ -5,17 +5,15 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from hier_docking.arrays import Floats
 from hier_docking.controller.funnel import Funnel, Kernel
+from hier_docking.controller.inverse_dynamics import force_for, vessel_parameters
 from hier_docking.controller.plan import Numbers, Plan, pose_along, wrap
 from hier_docking.controller.smoothing import nearest_knot, smooth_heading, smooth_position
 from hier_docking.portable import portable
 
-# Where things are in the flat list of parameters: two channels, the loop, then the force axes.
+# Where things are in the flat list of parameters: two channels, the loop, then the vessel.
 _KP, _KD, _RAMP, _BLEND, _REACH = range(5)
-_HEADING, _HOLD, _DELAY, _AXES, _PER_AXIS = 5, 10, 11, 12, 13
+_HEADING, _HOLD, _DELAY, _VESSEL = 5, 10, 11, 12
 # The feedback on an error stops growing at this many times the largest certified one, so that
 # a vessel far outside the funnel comes back at a gentle speed.
 _REACH_FACTOR = 2
@@ -31,12 +29,7 @@ class ConvexLaw:
         for channel in self._channels:
             self.parameters += [channel[key] for key in ("kp", "kd", "ramp", "blend")]
             self.parameters.append(_REACH_FACTOR * (channel["error"] + channel["noise"][0]))
-        self.parameters += [design["hold"], design["delay"]]
-        turning = turning_tensor(np.array(design["mass"]), np.array(design["coriolis"]))
-        for axis, form in enumerate(turning):
-            products = (form + form.T - np.diag(np.diag(form)))[np.triu_indices(3)].tolist()
-            self.parameters += [*design["mass"][axis], *design["damping"][axis], *products]
-            self.parameters.append(design["limit"][axis])
+        self.parameters += [design["hold"], design["delay"], *vessel_parameters(design)]
         self._noise_levels = [1 + math.sqrt(_on_box(c, *c["noise"])) for c in self._channels]
 
     def admits(self, velocity: Sequence[float], held: Sequence[float]) -> bool:
@@ -63,14 +56,6 @@ class ConvexLaw:
 
 def build_law(funnel: Funnel) -> ConvexLaw:
     return ConvexLaw(funnel)
-
-
-def turning_tensor(mass: Floats, coriolis: Floats) -> Floats:
-    """C(v) v, less the force that the turning of the body frame accounts for."""
-    turning = coriolis.copy()
-    turning[:, 1, 2] += mass[:, 0]
-    turning[:, 0, 2] -= mass[:, 1]
-    return turning
 
 
 @portable
@@ -109,22 +94,7 @@ def force(
     yaw -= p[_HEADING + _KP] * heading_error + p[_HEADING + _KD] * yaw_rate_error
     body = to_body * (velocity + rate)
     motion = (plane.real, plane.imag, yaw, body.real, body.imag, yaw_rate + yaw_rate_error)
-    return _on_axis(p, 0, motion), _on_axis(p, 1, motion), _on_axis(p, 2, motion)
-
-
-@portable
-def _on_axis(p: Numbers, axis: int, motion: Numbers) -> float:
-    i = _AXES + _PER_AXIS * axis
-    du, dv, dr, u, v, r = motion
-    total: float = (
-        p[i] * du
-        + p[i + 1] * dv
-        + p[i + 2] * dr
-        + u * (p[i + 3] + p[i + 6] * u + p[i + 7] * v + p[i + 8] * r)
-        + v * (p[i + 4] + p[i + 9] * v + p[i + 10] * r)
-        + r * (p[i + 5] + p[i + 11] * r)
-    )
-    return min(max(total, -p[i + 12]), p[i + 12])
+    return force_for(p, _VESSEL, motion)
 
 
 def _on_box(channel: dict[str, Any], error: float, rate: float) -> float:

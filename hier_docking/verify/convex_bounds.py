@@ -12,6 +12,7 @@ import numpy as np
 
 from hier_docking.controller.funnel import Funnel
 from hier_docking.model.scenario import Scenario
+from hier_docking.verify.channels import per_axis, radii, sizes, turned
 from hier_docking.verify.exact import Rationals, hypot_above, inverse, rationals, sqrt_above
 
 
@@ -62,13 +63,13 @@ class Bounds:
         self.claim, self.envelope = claim, envelope
         self.doubt = Fraction(scenario.loop.model_error)
         self.authority = 1 / (1 - self.doubt)
-        self.current = _radii(rationals(scenario.disturbance.current))
-        self.drift = self.current + _radii(rationals(scenario.planner.disturbance))
+        self.current = radii(rationals(scenario.disturbance.current))
+        self.drift = self.current + radii(rationals(scenario.planner.disturbance))
         self._read_vessel(scenario)
         self._smooth(speeds)
         self._measure(scenario)
         self._turn_into_the_laws_frame()
-        self.disturbance = self._disturbance(_radii(rationals(scenario.disturbance.wind)))
+        self.disturbance = self._disturbance(radii(rationals(scenario.disturbance.wind)))
 
     def _read_vessel(self, scenario: Scenario) -> None:
         vessel = scenario.vessel
@@ -82,7 +83,7 @@ class Bounds:
         ramp, blend = self.claim.ramp, self.claim.blend
         self.top = np.array([max(-low, high) for low, high in speeds])
         self.span = speeds[:, 1] - speeds[:, 0]
-        self.speed, jump = _radii(self.top), _radii(self.span)
+        self.speed, jump = radii(self.top), radii(self.span)
         centripetal = np.array([self.top[2] * self.speed[0], Fraction(0)])
         self.mean_offset = ramp / 4 + blend**2 / (12 * ramp)
         variance = (ramp**2 + blend**2) / 12
@@ -92,8 +93,8 @@ class Bounds:
 
     def _measure(self, scenario: Scenario) -> None:
         noise, claim = scenario.loop.noise, self.claim
-        pose = _radii(rationals([noise.position, noise.position, noise.heading]))
-        twist = _radii(rationals([noise.velocity, noise.velocity, noise.yaw_rate]))
+        pose = radii(rationals([noise.position, noise.position, noise.heading]))
+        twist = radii(rationals([noise.velocity, noise.velocity, noise.yaw_rate]))
         self.error_noise = pose + self.speed * claim.delay / 2
         self.rate_noise = self.current + twist + self.acceleration * claim.delay / 2
         self.rate_noise[0] += pose[1] * (self.speed + self.envelope.rate + self.current)[0]
@@ -103,8 +104,8 @@ class Bounds:
 
     def _turn_into_the_laws_frame(self) -> None:
         self.askew = (self.deviation + self.envelope.error + self.error_noise)[1]
-        self.velocity = _turned(self.top, self.askew + self.top[2] * self.mean_offset[0])
-        self.believed = self.velocity + _per_axis(self.envelope.rate + self.rate_noise)
+        self.velocity = turned(self.top, self.askew + self.top[2] * self.mean_offset[0])
+        self.believed = self.velocity + per_axis(self.envelope.rate + self.rate_noise)
 
     def _disturbance(self, wind: Rationals) -> Rationals:
         claim, envelope, doubt, most = self.claim, self.envelope, self.doubt, self.authority
@@ -112,17 +113,17 @@ class Bounds:
         stale[0] += self.twist * self.speed[0]
         unseen = claim.lag * envelope.acceleration + self.rate_noise
         unseen[0] += self.twist * envelope.rate[0]
-        true = self.velocity + _per_axis(envelope.rate + stale)
+        true = self.velocity + per_axis(envelope.rate + stale)
 
         compliance = inverse(self.mass)
         drag = compliance @ self.damping
-        uneven = abs(drag - np.diag(_per_axis(claim.natural)))
-        slope = _sizes(np.tensordot(compliance, self.turning, 1)) @ (self.believed + true)
-        from_staleness = (abs(drag) + slope) @ _per_axis(stale)
+        uneven = abs(drag - np.diag(per_axis(claim.natural)))
+        slope = sizes(np.tensordot(compliance, self.turning, 1)) @ (self.believed + true)
+        from_staleness = (abs(drag) + slope) @ per_axis(stale)
         from_model = doubt * (
-            abs(drag) @ (self.velocity + _per_axis(stale))
-            + uneven @ _per_axis(envelope.rate)
-            + _sizes(np.tensordot(compliance, self.coriolis, 1)) @ true @ true
+            abs(drag) @ (self.velocity + per_axis(stale))
+            + uneven @ per_axis(envelope.rate)
+            + sizes(np.tensordot(compliance, self.coriolis, 1)) @ true @ true
         )
         total = most * (
             self.feedback_noise
@@ -150,11 +151,11 @@ class Bounds:
         """The most that the law asks for inside the funnel."""
         claim, turn = self.claim, self.top[2]
         ramp, blend = claim.ramp[0], claim.blend[0]
-        step = _turned(self.span, self.askew + turn * max((ramp - blend) / 2, (ramp + blend) / 4))
+        step = turned(self.span, self.askew + turn * max((ramp - blend) / 2, (ramp + blend) / 4))
         centripetal = turn * np.array([self.velocity[1], self.velocity[0], 0])
-        force = abs(self.mass) @ (step / _per_axis(claim.ramp) + centripetal)
+        force = abs(self.mass) @ (step / per_axis(claim.ramp) + centripetal)
         force += abs(self.damping) @ self.velocity
-        force += _sizes(self.turning) @ self.believed @ self.believed
+        force += sizes(self.turning) @ self.believed @ self.believed
         for axis, (source, channel) in product(range(3), enumerate((0, 0, 1))):
             on_error = self.mass[axis, source] * claim.kp
             on_rate = self.mass[axis, source] * claim.kd - self.damping[axis, source]
@@ -168,25 +169,8 @@ class Bounds:
         return claim.kp * (envelope.rate + self.drift) + abs(claim.added) * envelope.acceleration
 
 
-def _radii(axes: Rationals) -> Rationals:
-    return np.array([hypot_above(axes[0], axes[1]), axes[2]])
-
-
-def _per_axis(channels: Rationals) -> Rationals:
-    return channels[[0, 0, 1]]
-
-
-def _turned(box: Rationals, angle: Fraction) -> Rationals:
-    """A box around `box` turned by up to `angle`, from |cos| <= 1 and |sin| <= angle."""
-    return np.array([box[0] + angle * box[1], box[1] + angle * box[0], box[2]])
-
-
-def _sizes(tensor: Rationals) -> Rationals:
-    return abs(tensor + tensor.swapaxes(1, 2)) / 2
-
-
-def _through(sizes: Rationals, x: Rationals, y: Rationals | int) -> Rationals:
+def _through(magnitudes: Rationals, x: Rationals, y: Rationals | int) -> Rationals:
     """Bounds per channel on A x + y, given |A|, x per channel and y per axis."""
-    (a, b, _), (c, d, _), (e, f, _) = sizes
+    (a, b, _), (c, d, _), (e, f, _) = magnitudes
     norm = (hypot_above(a + d, b - c) + hypot_above(a - d, b + c)) / 2
-    return np.array([norm, hypot_above(e, f)]) * x[0] + _radii(sizes[:, 2] * x[1] + y)
+    return np.array([norm, hypot_above(e, f)]) * x[0] + radii(magnitudes[:, 2] * x[1] + y)
