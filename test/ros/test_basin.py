@@ -141,12 +141,15 @@ def test_a_short_dropout_is_bridged_and_a_long_one_cuts_the_thrust(basin, edits,
 
 
 def test_a_lost_thruster_ends_the_guarantee_and_the_ship_stops(basin):
-    faults = [{"kind": "lost_thruster", "thruster": name, "at": 0} for name in ("port", "tunnel")]
-    with basin(faults, start=FAR_START, **THRUSTERS, **PATIENT) as probe:
+    faults = [{"kind": "lost_thruster", "thruster": "tunnel", "at": 0}]
+    with basin(faults, start=(1.0, 1.0, 86.0), **THRUSTERS, **PATIENT) as probe:
         assert probe.call("start").success
         report = probe.await_state("tracker", "holding", "left the funnel")
-        assert not report.guarantee
-        assert report.details["following"] == "station"
+        assert (report.guarantee, report.details["following"]) == (False, "station")
+        since = len(probe.truth)
+        probe.until(lambda: len(probe.truth) > since + 200)
+        assert math.hypot(*probe.truth[-1][1][3:5]) < 0.03
+        assert probe.report("tracker").state == "holding"
 
 
 def test_the_allocator_scales_a_demand_and_drops_what_is_unsound(quick_file, tmp_path):

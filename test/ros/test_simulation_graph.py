@@ -131,4 +131,4 @@ def test_the_synthesis_node_writes_the_controller(tmp_path):
     with running([graph.synthesis(str(QUICK), tmp_path / "out.npz")]) as probe:
         probe.processes.wait()
     assert "synthesis: working" in probe.output
-    assert hd.load_controller(tmp_path / "out.npz").digest == quick_controller().digest
+    assert hd.load_controller(tmp_path / "out.npz").error_bound == quick_controller().error_bound

@@ -9,7 +9,7 @@ from std_srvs.srv import Trigger
 
 from hier_docking.controller.file import load_controller
 from hier_docking.controller.reference import INSTANT
-from hier_docking.controller.status import ACTIVE, Report
+from hier_docking.controller.status import ACTIVE
 from hier_docking.controller.tolerances import Tolerances
 from hier_docking.errors import HierDockingError, InputError, NotWinningError
 from hier_docking.messages.read import NANOSECONDS
@@ -27,7 +27,7 @@ from hier_docking.simulation.world import World
 # a node, and how long any run waits before it fails.
 _REPEAT, _SHORT_WAIT, _LONG_WAIT = 0.1, 0.25, 60.0
 # A stand-in takes its commands at least this many times per certified interval.
-_STAND_IN_STEPS = 5
+_STAND_IN_STEPS = 2
 
 
 class _Stopped(Exception):
@@ -52,7 +52,7 @@ class SimulatorNode(BaseNode[SimulatorSettings]):
         world = World(scenario, self._start_of(scenario).state, settings.seed)
         self._vessel = SimulatedVessel(self, scenario, world, to_nanoseconds(EPOCH))
         self._stopping: Callable[[], bool] = bool
-        self._told: set[str] | None = None
+        self._broken = ""
         if not settings.stand_in:
             self._ticks = self.advertise(CLOCK)
             self._peers = Peers(self, "planner", "tracker", "recorder")
@@ -86,6 +86,8 @@ class SimulatorNode(BaseNode[SimulatorSettings]):
 
     def _run_in_lock_step(self) -> None:
         started, due, over_at = not self.settings.autostart, time.monotonic(), math.inf
+        if not started:
+            self.get_logger().info("time stands still until the planner and the tracker are up")
         for step in itertools.count():
             t = step / self._rate
             self._vessel.advance_to(t)
@@ -185,10 +187,7 @@ class SimulatorNode(BaseNode[SimulatorSettings]):
         self.spin(longest)
 
     def _report(self, step: int) -> None:
-        exceeded = self._vessel.world.exceeded
-        if exceeded.keys() == self._told and step % math.ceil(self._rate):
-            return
-        self._told = set(exceeded)
-        reason = "; ".join(exceeded.values()) or "the conditions are within the certificate"
-        report = Report("running", reason, not exceeded, ",".join(exceeded), "")
-        self.announce("simulator", self.now(), report)
+        report = self._vessel.world.report()
+        if report.broken != self._broken or step % math.ceil(self._rate) == 0:
+            self._broken = report.broken
+            self.announce("simulator", self.now(), report)
