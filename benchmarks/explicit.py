@@ -6,8 +6,8 @@ the successors that each pair of a cell and an input still waits for.
 
 import numpy as np
 
-from hier_docking.controller.table import LOSING
 from hier_docking.jit import jit
+from hier_docking.model.grid import LOSING
 from hier_docking.symbolic.abstraction import Abstraction
 
 

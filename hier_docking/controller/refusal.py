@@ -8,7 +8,8 @@ import numpy as np
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.plan import wrap
-from hier_docking.controller.table import LOSING, Table
+from hier_docking.controller.table import Table
+from hier_docking.model.grid import LOSING
 
 if TYPE_CHECKING:
     from hier_docking.controller.controller import Controller

@@ -9,8 +9,8 @@ import numpy as np
 from hier_docking.arrays import Floats
 from hier_docking.controller.plan import FUNNEL, NORTH, SURGE, TIME, Plan, pose_along
 from hier_docking.controller.steering import steer, tube_is_winning
-from hier_docking.controller.table import LOSING
 from hier_docking.errors import CertificateError, NotWinningError
+from hier_docking.model.grid import LOSING
 
 if TYPE_CHECKING:
     from hier_docking.controller.controller import Controller

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from hier_docking.arrays import Floats, Ints
 from hier_docking.controller.plan import advance
-from hier_docking.controller.table import LOSING, Table
+from hier_docking.controller.table import Table
 from hier_docking.errors import CertificateError
+from hier_docking.model.grid import LOSING
 
 _BEAM_WIDTH = 4
 # Tubes tested at each step, best first, before the table's own input is taken.

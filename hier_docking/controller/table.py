@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hier_docking.arrays import Bools, Floats, Ints
-from hier_docking.model.grid import Grid
-
-LOSING = 0xFFFF
+from hier_docking.model.grid import LOSING, Grid
 
 
 @dataclass(frozen=True, eq=False)

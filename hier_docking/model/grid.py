@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from hier_docking.arrays import Bools, Floats, Ints
 
+#: The rank of a cell from which a game is not won.
+LOSING = 0xFFFF
+
 
 @dataclass(frozen=True)
 class Grid:

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hier_docking.arrays import Bools, Floats, Ints
-from hier_docking.controller.table import LOSING
 from hier_docking.errors import InputError
 from hier_docking.jit import jit
-from hier_docking.model.grid import Grid
+from hier_docking.model.grid import LOSING, Grid
 from hier_docking.symbolic.memory import require_memory
 
 Offsets = NDArray[np.int16]

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hier_docking.arrays import Bools, Ints
-from hier_docking.controller.table import LOSING
 from hier_docking.errors import InputError
+from hier_docking.model.grid import LOSING
 from hier_docking.symbolic.abstraction import Abstraction
 from hier_docking.symbolic.frontier import all_strips, everything_changed, next_strips
 from hier_docking.symbolic.packing import Layout, Words

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from hier_docking.arrays import Bools, Floats
 from hier_docking.controller.controller import Phase
 from hier_docking.controller.funnel import Funnel
-from hier_docking.controller.table import LOSING, Table
+from hier_docking.controller.table import Table
 from hier_docking.errors import NoControllerError
-from hier_docking.model.grid import Grid
+from hier_docking.model.grid import LOSING, Grid
 from hier_docking.model.scenario import Scenario
 from hier_docking.synthesis.diagnosis import why_no_target
 from hier_docking.synthesis.free_space import free_cells, target_cells

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from hier_docking.controller.table import LOSING
 from hier_docking.errors import InputError
-from hier_docking.model.grid import Grid
+from hier_docking.model.grid import LOSING, Grid
 from hier_docking.symbolic import games
 from hier_docking.symbolic.abstraction import Abstraction
 

@@ -8,9 +8,9 @@ import pytest
 from hier_docking import CertificateError, load_scenario
 from hier_docking.controller.funnel import ErrorBound
 from hier_docking.controller.plan import advance
-from hier_docking.controller.table import LOSING, Table
+from hier_docking.controller.table import Table
 from hier_docking.model.geometry import clearance
-from hier_docking.model.grid import Grid
+from hier_docking.model.grid import LOSING, Grid
 from hier_docking.model.harbour import Box, Circle, Disc, Polygon, Target
 from hier_docking.verify.cells import cells_in_target, cells_winning_in
 from hier_docking.verify.contact import check_free

@@ -14,8 +14,8 @@ from hier_docking.analysis.pictures.harbour import draw_chart, frame, middle
 from hier_docking.analysis.pictures.layout import panel_size, set_title
 from hier_docking.arrays import Floats
 from hier_docking.controller.controller import Controller, Phase
-from hier_docking.controller.table import LOSING, Table
-from hier_docking.model.grid import Grid
+from hier_docking.controller.table import Table
+from hier_docking.model.grid import LOSING, Grid
 from hier_docking.model.harbour import Box
 from hier_docking.model.scenario import Scenario
 

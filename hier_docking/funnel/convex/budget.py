@@ -61,7 +61,9 @@ class Conditions:
         self.top = np.abs(speeds).max(axis=1)
         self.jump = np.ptp(speeds, axis=1)
         self.current = radii(np.array(scenario.disturbance.current))
-        self.drift = self.current + radii(np.array(scenario.planner.disturbance))
+        drift = self.current + radii(np.array(scenario.planner.disturbance))
+        # With no drift at all the best ellipsoid is flat, and the search crawls towards it.
+        self.drift = np.maximum(drift, 0.01 * radii(self.top))
         self.pose_noise = np.array([2**0.5 * loop.noise.position, loop.noise.heading])
         self.twist_noise = np.array([2**0.5 * loop.noise.velocity, loop.noise.yaw_rate])
 

@@ -23,6 +23,11 @@ _REST_SHARE = 0.05
 # The cost is the error at the ship's ends. Each channel also counts a little by itself, and of
 # two funnels that are about as tight, the one with the gentler gains is cheaper.
 _CHANNEL_PRICE, _GAIN_PRICE = 0.5, 0.035
+# An error of this many radians or half-lengths is not worth any more gain.
+_NEGLIGIBLE = 0.003
+# The most that one command may correct of a velocity error. More is provable, but leaves little
+# margin for a lag that the scenario does not state.
+_MOST_CORRECTION = 0.2
 _SHORTFALL_PRICE = 20.0
 _LARGEST_HEADING_ERROR = 0.5
 _STEP = 1e-6
@@ -39,6 +44,7 @@ class Proposal:
     start: Floats
     force: Floats
     cost: float
+    converged: bool
 
 
 def propose(
@@ -53,7 +59,7 @@ def propose(
     for boldness in (1.0, 0.4, 2.5, 0.15, 0.05):
         proposal = search.solve(boldness)
         found += [proposal] if proposal else []
-        if proposal and len(found) > 1 and np.all(proposal.force <= limit):
+        if len(found) > 1 or (proposal and proposal.converged and np.all(proposal.force <= limit)):
             break
     return min(found, key=lambda proposal: proposal.cost, default=None)
 
@@ -78,13 +84,14 @@ class _Search:
         lower, upper = guess - 9, guess + 9
         lower[TILT], upper[TILT] = -2.5, 0.5
         upper[ERROR, 1] = np.log(_LARGEST_HEADING_ERROR)
-        lower[ERROR] = np.minimum(lower[ERROR], upper[ERROR] - 9)
+        upper[KD] = np.log(_MOST_CORRECTION / self.conditions.hold)
         lower[BLEND] = np.log(self.window / 200)
+        lower = np.minimum(lower, upper - 1)
         if self.gains is not None:
             lower[:RAMP] = upper[:RAMP] = np.log(self.gains)
         # On matrices this small, threads only wait for each other: badly so on a busy machine.
         with threadpool_limits(1), np.errstate(all="ignore"):
-            x = minimize(
+            result = minimize(
                 lambda x: self._linearise(x)[0][0],
                 np.append(np.clip(guess, lower, upper), [0.5] * 3),
                 jac=lambda x: self._linearise(x)[1][0].copy(),
@@ -96,14 +103,14 @@ class _Search:
                 },
                 method="SLSQP",
                 options={"maxiter": 150, "ftol": 2e-5},
-            ).x
-            values = self._evaluate(x)
+            )
+            values = self._evaluate(result.x)
         if not values[1:].min() > -1e-4:
             return None
-        c, shape = _unpack(x)
+        c, shape = _unpack(result.x)
         budget = self.conditions.budget(c)
         force = lmi.peak_force(self.conditions, c, budget, shape)
-        return Proposal(c, budget, shape, self._start(c, budget), force, values[0])
+        return Proposal(c, budget, shape, self._start(c, budget), force, values[0], result.success)
 
     def _guess(self, boldness: float) -> Floats:
         conditions = self.conditions
@@ -144,7 +151,7 @@ class _Search:
         )
         acceleration = conditions.authority[1] * pull + self.slack * budget.disturbance
 
-        bound = budget.deviation + c.error
+        bound = budget.deviation + c.error + _NEGLIGIBLE * np.array([self.lever, 1])
         prices = _CHANNEL_PRICE * np.log(bound) + _GAIN_PRICE * np.log(c.kp)
         cost = np.log(bound @ [1, self.lever]) + prices.sum(axis=-1)
         parts = [
