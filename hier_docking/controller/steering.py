@@ -22,6 +22,8 @@ _BEAM_WIDTH = 4
 _TRIES = 60
 # Sweeping one input from its least to its greatest value costs as much as this many periods.
 _CHANGE_PRICE = 0.3
+# Stopping at an edge of the goal costs this many periods: the middle forgives more.
+_EDGE_PRICE = 0.45
 _ROUNDING = 1e-9
 
 
@@ -60,6 +62,7 @@ class _Search:
         spans = np.ptp(table.inputs, axis=0)
         self._prices = _CHANGE_PRICE / np.where(spans > 0, spans, np.inf)
         self._stops = np.abs(table.inputs) @ self._prices
+        self._beside = 1.5 * table.grid.width * np.vstack([np.eye(3), -np.eye(3)])
         self._moves = advance(np.zeros(3), table.inputs, table.period)
 
     def extend(self, beam: list[_Path]) -> list[_Path]:
@@ -99,7 +102,9 @@ class _Search:
         ranks = table.rank_at(ends)
         changes = np.abs(table.inputs - np.array([path.inputs[-1] for path in beam])[:, None])
         costs = np.array([[path.cost + 1] for path in beam]) + changes @ self._prices
-        costs += (ranks == 0) * self._stops
+        arrivals = np.nonzero(ranks == 0)
+        on_edge = table.rank_at(ends[arrivals][:, None] + self._beside) != 0
+        costs[arrivals] += self._stops[arrivals[1]] + _EDGE_PRICE * on_edge.sum(axis=1)
         # Ranks are whole periods. Of equal ends, the better is about to reach a lower one.
         nearly = table.rank_at(ends + moves / 2) < ranks
         return ends, ranks, costs, costs + ranks - nearly / 2
