@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -32,13 +33,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     except HierDockingError as error:
         print(f"hier-docking: {error}", file=sys.stderr)
         if "--json" in words:
-            print(json.dumps({"error": str(error)}))
+            _show(json.dumps({"error": str(error)}))
         return error.exit_code
     except KeyboardInterrupt:
         print("hier-docking: interrupted", file=sys.stderr)
         return INTERRUPTED
-    print(json.dumps(outcome.data, allow_nan=False) if arguments.json else outcome.text)
+    _show(json.dumps(outcome.data, allow_nan=False) if arguments.json else outcome.text)
     return 0 if outcome.passed else 1
+
+
+def _show(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hier_docking.cli.outcome import Outcome
 from hier_docking.cli.progress import reporting
+from hier_docking.errors import InputError
 from hier_docking.model.loading import load_scenario
 from hier_docking.synthesis.pipeline import synthesize
 from hier_docking.synthesis.summary import as_text, summarise
@@ -17,6 +18,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Outcome:
+    if arguments.out.suffix in (".yaml", ".yml"):
+        raise InputError(f"{arguments.out}: a controller would replace it; name an .npz file")
     scenario = load_scenario(arguments.scenario, arguments.berth)
     with reporting() as progress:
         controller = synthesize(scenario, progress)

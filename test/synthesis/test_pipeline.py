@@ -122,3 +122,9 @@ def test_a_grid_too_large_is_refused_with_its_size(variant, capsys):
     code, summary = synthesized(variant("paper", planner={"cells": [90_000, 90_000, 360]}), capsys)
     assert code == 2
     assert "GiB" in summary["error"]
+
+
+def test_the_scenario_is_not_overwritten_by_its_controller(variant):
+    path = variant("paper")
+    assert main(["synthesize", str(path), "-o", str(path)]) == 2
+    assert hd.load_scenario(path).name == "variant"
