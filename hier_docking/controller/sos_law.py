@@ -5,10 +5,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from hier_docking.controller.funnel import Funnel, Kernel
-from hier_docking.controller.inverse_dynamics import turning_tensor
+from hier_docking.controller.inverse_dynamics import force_for, vessel_parameters
 from hier_docking.controller.plan import (
     SURGE,
     SWAY,
@@ -21,11 +19,9 @@ from hier_docking.controller.plan import (
 )
 from hier_docking.portable import portable
 
-# The flat list of parameters: the position's, the heading's, then for each axis its rows of the
-# mass, the damping and the turning tensor, and its limit.
+# Where things are in the flat list of parameters: the position, the heading, then the vessel.
 _KP, _KD, _REACH = range(3)
-_HEADING, _AXES = 3, 6
-_MASS, _DAMPING, _TURNING, _LIMIT, _PER_AXIS = 0, 3, 6, 15, 16
+_HEADING, _VESSEL = 3, 6
 # Beyond this many times the largest certified error the pull grows no more, so that a vessel
 # far outside the funnel comes back slowly.
 _REACH_FACTOR = 1.25
@@ -40,9 +36,7 @@ class SosLaw:
         for law in self._channels:
             reach = _REACH_FACTOR * (law["bound"][0] + law["noise"][0])
             self.parameters += [law["kp"], law["kd"], reach]
-        turning = turning_tensor(np.array(design["mass"]), np.array(design["coriolis"]))
-        axes = [design["mass"], design["damping"], turning.reshape(3, 9), design["limit"]]
-        self.parameters += np.column_stack(axes).ravel().tolist()
+        self.parameters += vessel_parameters(design)
 
     def admits(self, velocity: Sequence[float], held: Sequence[float]) -> bool:
         surge, sway, yaw_rate = (a - b for a, b in zip(velocity, held, strict=True))
@@ -87,18 +81,5 @@ def force(
     error *= min(1.0, p[_REACH] / max(abs(error), 1e-300))
     askew = min(max(askew, -p[_HEADING + _REACH]), p[_HEADING + _REACH])
     plane = (centripetal - p[_KP] * error - p[_KD] * rate) * cmath.rect(1.0, -state[2])
-    asked = (plane.real, plane.imag, -p[_HEADING + _KP] * askew - p[_HEADING + _KD] * yaw_rate)
-    return _along(p, 0, asked, state), _along(p, 1, asked, state), _along(p, 2, asked, state)
-
-
-@portable
-def _along(p: Numbers, axis: int, asked: Numbers, state: Numbers) -> float:
-    first = _AXES + _PER_AXIS * axis
-    total: float = 0.0
-    for j in range(3):
-        k = first + _TURNING + 3 * j
-        resistance = (
-            p[first + _DAMPING + j] + p[k] * state[3] + p[k + 1] * state[4] + p[k + 2] * state[5]
-        )
-        total += p[first + _MASS + j] * asked[j] + resistance * state[3 + j]
-    return min(max(total, -p[first + _LIMIT]), p[first + _LIMIT])
+    yaw = -p[_HEADING + _KP] * askew - p[_HEADING + _KD] * yaw_rate
+    return force_for(p, _VESSEL, (plane.real, plane.imag, yaw, state[3], state[4], state[5]))

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hier_docking.arrays import Bools, Floats
-from hier_docking.controller.table import LOSING
 from hier_docking.errors import NoControllerError, NotWinningError
 from hier_docking.general.sets import Box, Specification, as_box, as_vector, holds
-from hier_docking.model.grid import Grid
+from hier_docking.model.grid import LOSING, Grid
 from hier_docking.symbolic import cells, games
 from hier_docking.symbolic.abstraction import Abstraction, Model, abstract
 

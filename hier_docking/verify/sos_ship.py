@@ -95,7 +95,7 @@ class Channels:
         acceleration = ship.authority * envelope.command + envelope.push
         acceleration[0] += (ship.speed[1] + ship.wander[1]) * ship.speed[0]
         self.acceleration = acceleration
-        in_body = acceleration + [self.spin * self.speed[0], 0]
+        in_body = acceleration + np.array([self.spin * self.speed[0], 0])
         # From the true velocity now to the measured one behind the command that acts now.
         self.unseen = per_axis(ship.current + ship.twist_noise + ship.lag * in_body)
         self.believed = self.velocity + self.unseen
@@ -129,7 +129,7 @@ class Channels:
         """The force on each axis that is left for its own feedback and the drag of its error."""
         ship = self.ship
         reference = self._within(self.envelope.askew + self.error_noise[1])
-        asked = per_axis(self.envelope.command + [ship.centripetal, 0])
+        asked = per_axis(self.envelope.command + np.array([ship.centripetal, 0]))
         own_mass, own_damping = np.diag(ship.mass), abs(np.diag(ship.damping))
         used = (abs(ship.mass) - np.diag(own_mass)) @ asked
         used += (abs(ship.damping) - np.diag(own_damping)) @ self.believed

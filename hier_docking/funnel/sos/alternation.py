@@ -45,15 +45,7 @@ def alternate(
     weights = np.ones(errors) if settings.weights is None else np.array(settings.weights, float)
     if len(weights) != errors:
         raise InputError(f"weights needs one number for each of the {errors} errors")
-    search = _Search(structure, weights, progress)
-    try:
-        search.run(start)
-    except SolverFailure as failure:
-        search.trouble = str(failure)
-        progress(f"{failure}; keeping what is certified so far")
-    if search.result is None:
-        raise NoControllerError(search.excuse())
-    return search.result
+    return _Search(structure, weights, progress).run(start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +57,7 @@ class _Iterate:
     cost: float
 
     def merit(self, worth: float) -> float:
-        """Lower is better. Missing margin counts, so the search can also work towards feasibility."""
+        """Lower is better. Missing margin counts, so the search can start infeasible."""
         return math.log(self.cost) + worth * max(LEAST_MARGIN - self.fit.margin, 0)
 
     def certificate(self) -> Certificate:
@@ -86,31 +78,38 @@ class _Search:
     weights: Floats
     progress: Callable[[str], None]
     result: Result | None = None
-    current: _Iterate | None = None
     trouble: str = ""
 
-    def run(self, start: Start) -> None:
+    def run(self, start: Start) -> Result:
         settings = self.structure.settings
-        self.current = current = self._first(start)
+        current = self._first(start)
         self._record(0, current)
         trust = _MOST_TRUST
         for iteration in range(1, settings.iterations + 1):
             worth = _WORTH if self.result else _WORTH_AT_FIRST
-            trial, repaired = self._advance(current, worth, trust)
-            self._record(iteration, trial)
-            gain = current.merit(worth) - trial.merit(worth)
-            if gain > 0:
-                self.current = current = trial
-            if 0 <= gain < settings.tolerance and trial.fit.feasible:
-                break
-            trust = min(trust * (0.5 if gain <= 0 else 0.7 if repaired else 1.2), _MOST_TRUST)
+            try:
+                trial, overshot = self._advance(current, worth, trust)
+            except SolverFailure as failure:
+                self.trouble, trust = str(failure), trust / 2
+                self.progress(f"iteration {iteration}: {failure}")
+            else:
+                self._record(iteration, trial)
+                gain = current.merit(worth) - trial.merit(worth)
+                fell_out = current.fit.feasible and not trial.fit.feasible
+                if gain > 0:
+                    current = trial
+                stalled = gain < settings.tolerance
+                if stalled and trial.fit.feasible and not overshot:
+                    break
+                trust = min(trust * (0.4 if stalled else 0.7 if fell_out else 1.2), _MOST_TRUST)
             if trust < _LEAST_TRUST:
                 break
 
-    def excuse(self) -> str:
-        if self.current is None:
-            return f"no funnel was found: {self.trouble} in the first gamma-step"
-        fit = self.current.fit
+        if self.result is None:
+            raise NoControllerError(self._excuse(current.fit))
+        return self.result
+
+    def _excuse(self, fit: Fit) -> str:
         if fit.feasible:
             return f"no funnel was found: {self.trouble}"
         conditions = " together with ".join(fit.solution.binding())
@@ -128,7 +127,7 @@ class _Search:
             if tried and tried[-1].fit.margin > _NEAR_MISS:
                 break
         if not tried:
-            raise SolverFailure(self.trouble)
+            raise NoControllerError(f"no funnel was found: {self.trouble} in the first gamma-step")
         return min(tried, key=lambda iterate: iterate.merit(_WORTH))
 
     def _advance(self, current: _Iterate, worth: float, trust: float) -> tuple[_Iterate, bool]:
@@ -139,9 +138,7 @@ class _Search:
             return self._evaluate(start.steps, candidate)
 
         trial = step(current, trust)
-        if trial.fit.feasible:
-            return trial, False
-        return step(trial, 0.0), trial.merit(worth) > current.merit(worth) or current.fit.feasible
+        return (trial, False) if trial.fit.feasible else (step(trial, 0.0), True)
 
     def _evaluate(self, steps: Steps, candidate: Candidate) -> _Iterate:
         fit = steps.gamma_step(candidate)

@@ -116,13 +116,17 @@ class Program:
         keys = keys_of(terms)
         return Expression(keys, self._new_columns(len(keys)), 1 / self._sizes(keys))
 
-    def near(self, polynomial: Expression, trust: float) -> Expression:
-        """A known polynomial, each of whose coefficients may change by the fraction `trust`."""
-        if trust == 0:
+    def near(self, polynomial: Expression, leeway: float, typical: float = 1.0) -> Expression:
+        """A known polynomial, each of whose coefficients may change by about the fraction `leeway`.
+
+        One that is small next to `typical` may change by more, or it could never leave zero.
+        """
+        if leeway == 0:
             return polynomial
         columns = self._new_columns(len(polynomial.keys))
         self._within_one.extend(columns.tolist())
-        return polynomial + Expression(polynomial.keys, columns, polynomial.values * trust)
+        ranges = np.maximum(np.abs(polynomial.values), 0.2 * typical / self._sizes(polynomial.keys))
+        return polynomial + Expression(polynomial.keys, columns, leeway * ranges)
 
     def require(self, condition: Condition, margin: Any, fixed: Multipliers | None = None) -> None:
         """The S-procedure: positive - margin = sum(squares * constraint) + free * boundary."""
@@ -164,7 +168,9 @@ class Program:
             with warnings.catch_warnings():
                 # An inaccurate point will do: only the recheck decides what is proved.
                 warnings.simplefilter("ignore", UserWarning)
-                problem.solve(solver=self._solver, canon_backend=cp.SCIPY_CANON_BACKEND)
+                problem.solve(
+                    solver=self._solver, canon_backend=cp.SCIPY_CANON_BACKEND, accept_unknown=True
+                )
         except cp.SolverError as error:
             raise SolverFailure(f"{self._solver} stopped on numerical trouble") from error
         if x.value is None or not np.isfinite(x.value).all():

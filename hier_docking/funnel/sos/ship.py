@@ -11,8 +11,8 @@ from hier_docking.controller.funnel import ErrorBound, Funnel, Speeds
 from hier_docking.errors import CertificateError, NoControllerError
 from hier_docking.funnel.sos.alternation import Result, alternate
 from hier_docking.funnel.sos.envelope import WEIGHTS, choose_channels, tightened
-from hier_docking.funnel.sos.start import Start
 from hier_docking.funnel.sos.settings import Settings
+from hier_docking.funnel.sos.start import Start
 from hier_docking.model.scenario import Scenario
 from hier_docking.verify.convex import CHANNELS
 from hier_docking.verify.sos import premises
@@ -32,16 +32,18 @@ def design_sos_funnel(
 ) -> Funnel:
     """A funnel for inputs in `speeds`, any of which may follow any other after `period`.
 
-    A first round shows how little needs to be assumed of the error, and a second, of at most
-    `iterations`, goes on from it with that.
+    A first round shows how little needs to be assumed of the error, and a second goes on from
+    it with that. Each has at most `iterations`.
     """
     # Gains that do not change in time are what lets a command be held.
-    settings = Settings(pieces=_PIECES, time_varying_law=False, solver=scenario.funnel.solver)
+    settings = Settings(
+        pieces=_PIECES, time_varying_law=False, iterations=iterations, solver=scenario.funnel.solver
+    )
     try:
         channels = choose_channels(Ship(scenario, period, speeds))
         rough = [_solve(channels, i, _roughly(channels, i, settings), progress) for i in range(2)]
         channels = tightened(channels, np.array([result.history[-1] for result in rough]))
-        settings = replace(settings, weights=WEIGHTS, tolerance=_TOLERANCE, iterations=iterations)
+        settings = replace(settings, weights=WEIGHTS, tolerance=_TOLERANCE)
         results = [_solve(channels, i, settings, progress, rough[i].certificate) for i in range(2)]
     except (CertificateError, NoControllerError) as error:
         raise NoControllerError(

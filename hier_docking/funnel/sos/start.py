@@ -44,7 +44,7 @@ def starts(
         yield Steps(structure, solver, np.array(widths), efforts), candidate
         return
     for roundness in _ROUNDNESS:
-        tube = best_tube(problem, weights, roundness)
+        tube = best_tube(problem, weights, roundness, settings.law_degree)
         storage = partial(_storage_of, tube, settings.storage_degree)
         candidate = _interpolated(structure, storage, tube.knots(settings.pieces))
         efforts = _efforts(structure, tube.extent(tube.feedback))

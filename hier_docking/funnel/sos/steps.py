@@ -83,13 +83,21 @@ class Steps:
         `worth` is what a unit of missing margin costs, in the logarithm of the bounds.
         """
         program, old = self._program(), fit.candidate
-        law = self._per_piece([program.near(part, leeway) for part in law] for law in old.law)
+        law = self._per_piece(
+            [
+                program.near(part, leeway, effort)
+                for part, effort in zip(law, self.efforts, strict=True)
+            ]
+            for law in old.law
+        )
         storage = [part + program.unknown(self.structure.storage_terms) for part in old.storage]
         sought = replace(old, storage=storage, law=law)
         margin = program.unknown()
         conditions = invariance(self.problem, sought)
         for condition, fixed in zip(conditions, fit.solution.multipliers(), strict=True):
             boundary, *inside = (program.near(m, leeway) for m in (fixed.boundary, *fixed.inside))
+            # With no disturbance this multiplier caps the margin, so the two have to rise together.
+            boundary += margin - fit.margin
             program.require(condition, margin, Multipliers(inside, boundary))
         for condition in self._containment(sought, old, (1 + trust) ** 2):
             program.require(condition, 0)

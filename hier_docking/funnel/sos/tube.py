@@ -21,6 +21,10 @@ _MOST_PERIODS = 30
 _DECAYS = np.geomspace(0.2, 16, 25)
 # Extra growth of the ellipsoids per unit of decay, which leaves slack in the conditions.
 _SLACK = 0.15
+# The nonlinear terms are seldom all at their worst, and the law can cancel some.
+_NEGLECTED_SHARE = 0.3
+# Where they make a tube grow without end, they are cut off at this many times its first size.
+_DIVERGED = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +57,12 @@ class Tube:
         return np.tensordot(blend, np.linalg.inv(self.shapes), 1)
 
 
-def best_tube(problem: Tracking, weights: Floats, roundness: float) -> Tube:
+def best_tube(problem: Tracking, weights: Floats, roundness: float, law_degree: int = 1) -> Tube:
     """Over a range of gains, the narrowest tube within the limits, or the nearest to them.
 
     `roundness` keeps each ellipsoid from becoming thin next to the box around all of them.
     """
-    model = _Linearised(problem)
+    model = _Linearised(problem, law_degree)
     laws = model.laws()
     if not laws:
         raise NoControllerError(
@@ -78,7 +82,7 @@ def best_tube(problem: Tracking, weights: Floats, roundness: float) -> Tube:
 class _Linearised:
     """The error dynamics about e = 0, with the variables in [-1, 1] as additive disturbances."""
 
-    def __init__(self, problem: Tracking) -> None:
+    def __init__(self, problem: Tracking, law_degree: int) -> None:
         self.problem = problem
         self.period = float(problem.period)
         self.state = _slopes(problem.drift, problem.errors)
@@ -90,7 +94,7 @@ class _Linearised:
         terms = {m for f in problem.drift for m in f.terms if not set(m) & set(problem.errors)}
         ordered = sorted(terms | {()})
         self.pushes = np.array([[float(f.coefficient(*m)) for m in ordered] for f in problem.drift])
-        known = [set(m) <= set(problem.readable) for m in ordered]
+        known = [set(m) <= set(problem.readable) and len(m) <= law_degree for m in ordered]
         self.feedforward = -np.linalg.pinv(self.input) @ (self.pushes * known)
         self.pushes += self.input @ self.feedforward
 
@@ -111,29 +115,41 @@ class _Linearised:
 
     def propagate(self, decays: Floats, feedbacks: Floats, roundness: float) -> Floats:
         """The periodic ellipsoids of all the laws at once, shape (laws, times, n, n)."""
-        step = self.period / _STEPS
+        step, identity = self.period / _STEPS, np.eye(len(self.state))
         half = linalg.expm((self.state + self.input @ feedbacks) * step / 2)
         flow = half @ half
         pushes = np.broadcast_to(self.pushes, (len(decays), *self.pushes.shape))
-        kicks = step * half @ np.concatenate([pushes, self.input @ feedbacks @ self.noise], -1)
+        pushes = np.concatenate([pushes, self.input @ feedbacks @ self.noise], axis=-1)
         jumps = _slopes(self.problem.jump, self.problem.bounded)
         radii = np.array(self.problem.initial, float)
-        initial = np.diag(radii**2) * np.count_nonzero(radii) * (1 + _SLACK)
-        seed = 1e-12 * (np.abs(kicks).max() + np.abs(jumps).max(initial=0) or 1.0) ** 2
-        first = _add_segments(np.zeros_like(flow) + initial + seed * np.eye(len(radii)), jumps)
-        widest = first
+        size = step * np.abs(self.pushes).max() + np.abs(jumps).max(initial=0) + radii.max() or 1.0
+        initial = np.diag(radii**2 * np.count_nonzero(radii) * (1 + _SLACK) + 1e-10 * size**2)
+        first = widest = _add_segments(np.zeros_like(flow) + initial, jumps)
         growth = (decays * step)[:, None, None]
         for _ in range(_MOST_PERIODS):
+            extents = np.minimum(np.sqrt(np.einsum("kii->ki", widest)), _DIVERGED * size)
+            neglected = self._neglected(extents)[:, None] * identity
+            kicks = step * half @ np.concatenate([pushes, neglected], axis=-1)
+            kicks = kicks[..., kicks.any(axis=(0, 1))]
             shapes = [first]
             for _ in range(_STEPS):
                 moved = _add_segments(flow @ shapes[-1] @ flow.swapaxes(1, 2), kicks)
                 shapes.append(moved + growth * (_SLACK * moved + roundness * widest))
-            widest = np.max(shapes, axis=0) * np.eye(len(radii))
+            previous, widest = widest, np.max(shapes, axis=0) * identity
             first = _cover(_add_segments(shapes[-1], jumps) * (1 + _SLACK / 3), initial)
-            first += seed * np.eye(len(radii))
-            if np.allclose(np.einsum("kii->ki", first / shapes[0].clip(seed)), 1, atol=0.02):
+            if np.allclose(widest, previous * identity, rtol=0.02, atol=0):
                 break
         return np.stack(shapes, axis=1)
+
+    def _neglected(self, extents: Floats) -> Floats:
+        """For each law, the size of the terms in the error that the linearisation leaves out."""
+        errors, sizes = self.problem.errors, np.zeros_like(extents)
+        for row, drift in enumerate(self.problem.drift):
+            for monomial, value in drift.terms.items():
+                columns = [index - 1 for index in monomial if index in errors]
+                if columns and len(monomial) > 1:
+                    sizes[:, row] += abs(float(value)) * extents[:, columns].prod(axis=1)
+        return sizes * _NEGLECTED_SHARE
 
     def load(self, tube: Tube) -> float:
         offsets = [limit.offset for limit in self.problem.limits]
