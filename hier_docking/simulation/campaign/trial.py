@@ -20,6 +20,7 @@ VIOLATIONS = ("bound", "force", "contact", "target")
 _LEAST_STEPS_PER_COMMAND = 3
 _PERIODS_AT_REST = 5
 _START_ATTEMPTS = 1000
+_BISECTIONS = 8
 _OWN_START_SHARE = 0.05
 # Runs that begin in open water pass through more phases, so they are drawn more often.
 _OPEN_WATER_WEIGHT = 4
@@ -102,7 +103,7 @@ class Trials:
         )
 
     def _winning_start(self, rng: np.random.Generator) -> Floats:
-        """Now and then the scenario's own start; else half are as fast as is still winning."""
+        """Now and then the scenario's own start; else anywhere in a winning cell."""
         own = self._scenario.start
         if own and rng.random() < _OWN_START_SHARE and self._controller.is_winning(own.state):
             return own.state
@@ -112,13 +113,22 @@ class Trials:
             grid = phase.table.grid
             cell = np.unravel_index(rng.choice(self._winning[index]), grid.shape)
             pose = grid.lower + (cell + rng.random(3)) * grid.width
-            low, high = np.transpose(self._controller.funnels[phase.funnel].speeds)
-            velocity = low + (high - low) * rng.uniform(-0.2, 1.2, 3)
-            for share in (1, 0.8, 0.5, 0) if rng.random() < 0.5 else (0,):
-                state: Floats = np.concatenate([pose, share * velocity + 0.0])  # no -0.0
-                if self._controller.is_winning(state):
-                    return state
+            at_rest = np.concatenate([pose, np.zeros(3)])
+            if self._controller.is_winning(at_rest):
+                return at_rest if rng.random() < 0.5 else self._moving(pose, phase.funnel, rng)
         raise NoControllerError("no winning start was found in this controller's tables")
+
+    def _moving(self, pose: Floats, funnel: int, rng: np.random.Generator) -> Floats:
+        """A state at this pose whose velocity is at the edge of what is winning."""
+        low, high = np.transpose(self._controller.funnels[funnel].speeds)
+        inside, outside = np.zeros(3), 4 * (low + (high - low) * rng.uniform(-0.2, 1.2, 3))
+        for _ in range(_BISECTIONS):
+            middle = (inside + outside) / 2
+            if self._controller.is_winning(np.concatenate([pose, middle])):
+                inside = middle
+            else:
+                outside = middle
+        return np.concatenate([pose, inside])
 
     def _time_to_dock(self, track: Floats) -> float | None:
         """When the vessel entered the target for the last time, if it ended there."""
