@@ -1,6 +1,5 @@
 """Decides which reference to send, and when. The node and the in-process loop both run this."""
 
-import json
 from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import replace
@@ -108,10 +107,7 @@ class Planner:
             guarantee=self.reference is not None and not self.task.flaw,
             broken="obstacle" if self._too_near or self.task.flaw else "",
             digest=self._loaded.digest,
-            details={
-                "target": self.task.target.model_dump_json(),
-                "obstacles": json.dumps([each.model_dump() for each in self.task.obstacles]),
-            },
+            details=self.task.as_json,
             warning=state == "blocked",
         )
 

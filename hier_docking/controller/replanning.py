@@ -1,8 +1,10 @@
 """A change of goal or obstacles under way: what is asked, and its synthesis."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import import_module
 
 import numpy as np
@@ -29,6 +31,13 @@ class Task:
     target: Target
     obstacles: tuple[Obstacle, ...] = ()
     flaw: str = ""
+
+    @cached_property
+    def as_json(self) -> dict[str, str]:
+        return {
+            "target": self.target.model_dump_json(),
+            "obstacles": json.dumps([obstacle.model_dump() for obstacle in self.obstacles]),
+        }
 
 
 def solve(controller: Controller, task: Task, pose: ArrayLike | None) -> Controller:

@@ -35,8 +35,9 @@ class LoopNode(BaseNode[Chosen]):
         self._role = role
         self._sim_time = 0.0
         self._clock_heard = time.monotonic()
-        self._reported: tuple[float, tuple[str, ...]] = -math.inf, ()
-        self._reported_at = -math.inf
+        # The last report: its gist, its stamp, and when it went out in real time.
+        self._gist = "", ""
+        self._report_stamp = self._reported_at = -math.inf
         measurement, *witness = sensor_topics(self.settings)
         self.sensor = Sensor(self, measurement, None if self.on_sim_time else self._tick)
         self._witnesses = [Sensor(self, topic) for topic in witness]
@@ -82,11 +83,11 @@ class LoopNode(BaseNode[Chosen]):
     def publish_report(self, now: float, urgent: bool = False) -> bool:
         """On a change and at each heartbeat; say whether it went out."""
         report = self.report()
-        last, gist = self._reported[0], (report.state, report.broken)
-        due = not -INSTANT < now - last < self.tolerances.heartbeat - INSTANT
-        if not (urgent or due or gist != self._reported[1]):
+        gist = report.state, report.broken
+        due = abs(now - self._report_stamp) > self.tolerances.heartbeat - INSTANT
+        if not (urgent or due or gist != self._gist):
             return False
-        self._reported, self._reported_at = (now, gist), time.monotonic()
+        self._gist, self._report_stamp, self._reported_at = gist, now, time.monotonic()
         hears = all(sensor.frame_id is not None for sensor in (self.sensor, *self._witnesses))
         details = report.details | {"connected": str(hears).lower()}
         self.announce(self._role, now, replace(report, details=details))

@@ -266,6 +266,13 @@ def test_no_measurement_gives_a_force_that_is_not_finite_or_over_the_limit(heard
         assert (np.abs(tracker.step(now)) <= controller.scenario.limit).all()
 
 
+def test_a_late_first_command_breaks_the_rate():
+    voyage = Voyage().sail(1)
+    reference = voyage.planner.start(voyage.now, voyage.world.state)
+    voyage.sail(0.2).send(reference)
+    assert voyage.sail(0.1).reports[-1].broken == "rate"
+
+
 def test_thresholds_grow_with_the_ship():
     model = quick_controller()
     ship = replace(model, scenario_json=froude_scaled(model.scenario, 30).model_dump_json())

@@ -136,3 +136,20 @@ def test_a_bad_parameter_ends_the_node_with_its_name(quick_file, parameters, wor
         pytest.raises(InputError, match=words),
     ):
         probe.processes.wait()
+
+
+def test_a_restarted_tracker_does_not_take_up_the_old_run(quick_file):
+    planner, tracker = aboard(quick_file, world_frame="ned")
+    with running([planner, tracker]) as probe:
+        bench = Bench(probe)
+        bench.until("planner", "ready")
+        assert probe.call("start").success
+        bench.tick(60)
+        probe.processes.children["tracker"].terminate()
+        probe.processes.children["tracker"].wait()
+        probe.processes.start(tracker)
+        probe.until(lambda: probe.report("tracker").details["refusal"])
+        bench.position = 2.6, 2.0, 0
+        assert not bench.tick(30).any()
+        assert bench.until("planner", "ready", "ready to start")
+        assert probe.call("start").success

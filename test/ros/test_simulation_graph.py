@@ -2,6 +2,11 @@
 
 import json
 import math
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
 
 import numpy as np
 import psutil
@@ -12,17 +17,19 @@ from supervision import FAR_START, QUICK, quick_controller
 
 import hier_docking as hd
 from hier_docking.analysis.analyze import analyze
+from hier_docking.controller.status import ACTIVE
 from hier_docking.messages import read
 from hier_docking.model.geometry import clearance, in_target
 from hier_docking.model.harbour import Box
 from hier_docking.model.scenario import Start
+from hier_docking.model.simulation import Simulation
 from hier_docking.ros import graph, node
 from hier_docking.ros.runner import run_simulation
 from hier_docking.simulation.closed_loop import ClosedLoop
 
 pytestmark = pytest.mark.ros
 
-PIER, GATE = ((4.0, 4.3), (0, 3.2)), ((4.0, 4.3), (3.2, 5))
+PIER, GATE = ((2.7, 3.0), (0, 3.2)), ((2.7, 3.0), (3.2, 5))
 
 
 def recorded(bag, topic, convert):
@@ -33,9 +40,11 @@ def recorded(bag, topic, convert):
         ]
 
 
-def test_lock_step_is_the_in_process_run_and_its_bag_is_whole(quick_file, tmp_path):
-    controller = quick_controller()
-    run_simulation(quick_file, tmp_path / "bag", seed=3)
+def test_lock_step_is_the_in_process_run_and_its_bag_is_whole(tmp_path):
+    planar = quick_controller().scenario.model_copy(update={"simulation": Simulation()})
+    controller = replace(quick_controller(), scenario_json=planar.model_dump_json())
+    controller.save(tmp_path / "planar.npz")
+    run_simulation(tmp_path / "planar.npz", tmp_path / "bag", seed=3)
     assert not psutil.Process().children()
     loop, expected = ClosedLoop(controller, controller.scenario.start.state, seed=3), {}
     while not loop.is_over:
@@ -43,8 +52,8 @@ def test_lock_step_is_the_in_process_run_and_its_bag_is_whole(quick_file, tmp_pa
         expected[round(loop.now * 1e9)] = loop.force
     sent = dict(recorded(tmp_path / "bag", "/thrust", lambda m: (read.stamp(m), read.force(m))))
     assert expected.keys() <= sent.keys()
-    # Not to the last digit: messages carry roll and pitch, which the reader projects out.
-    np.testing.assert_allclose([sent[at] for at in expected], list(expected.values()), atol=0.05)
+    # Not to the last digit: the noise in roll and pitch enters only through the messages.
+    np.testing.assert_allclose([sent[at] for at in expected], list(expected.values()), atol=2e-3)
     analysis = analyze(tmp_path / "bag", controller, out=tmp_path)
     assert analysis.passed, analysis.text
     assert analysis.summary["docked"]
@@ -65,31 +74,25 @@ def test_a_start_that_is_not_winning_is_refused_with_the_reason(quick_file, tmp_
     assert not psutil.Process().children()
 
 
-def test_replans_round_a_pier_holds_at_a_closed_gate_and_takes_a_new_goal(quick_file, tmp_path):
+def test_takes_a_new_goal_holds_at_a_closed_gate_and_goes_round_a_pier(quick_file, tmp_path):
     bag = tmp_path / "bag"
-    nodes = graph.simulation(
-        quick_file, "ship", bag, start=list(FAR_START), speed=0, linger=-1, autostart=False
-    )
-    with running(nodes) as probe:
+    with running(graph.simulation(quick_file, "ship", bag, speed=0, linger=-1)) as probe:
         truth = probe.watch(*node.GROUND_TRUTH, read.state)
         drawn = probe.watch(*node.MARKERS, lambda array: {m.ns for m in array.markers if m.points})
-        probe.await_state("recorder", "recording")
-        probe.await_state("planner", "ready")
+        probe.await_state("tracker", "docked")
         probe.publish("obstacles", markers(), listeners=2)
         probe.publish("goal_pose", build.pose_stamped(0, (math.nan, 1, 0)), listeners=2)
         probe.await_state("planner", "ready", "goal was refused")
-        assert probe.call("start").success
+        probe.publish("goal_pose", build.pose_stamped(0, (1.0, 1.5, math.pi)))
+        probe.await_state("tracker", "tracking")
         probe.publish("obstacles", markers(box_marker(1, *PIER), box_marker(2, *GATE)))
-        probe.await_state("planner", "blocked")
-        assert probe.await_state("tracker", "holding").guarantee
+        probe.await_state("planner", "blocked", "no way on")
+        probe.await_state("tracker", "holding")
         probe.publish("obstacles", markers(box_marker(2, *GATE, action=2)))
         probe.await_state("tracker", "docked")
         assert {"harbour", "obstacles", "target", "hull", "error_bound"} in dict(drawn).values()
-        probe.publish("goal_pose", build.pose_stamped(0, (2.0, 2.0, math.pi)))
-        probe.await_state("tracker", "tracking")
-        probe.await_state("tracker", "docked")
-        assert math.dist(truth[-1][1][:2], (2, 2)) < 1
-    assert not any(report.broken for report in probe.reports["tracker"])
+        assert math.dist(truth[-1][1][:2], (1.0, 1.5)) < 1
+    assert not [r for r in probe.reports["tracker"] if r.state in ACTIVE and not r.guarantee]
     scenario, states = quick_controller().scenario, recorded(bag, "/ground_truth", read.state)
     pier = Box(north=PIER[0], east=PIER[1])
     assert clearance(scenario.model_copy(update={"obstacles": (pier,)}), states).min() > 0
@@ -97,7 +100,7 @@ def test_replans_round_a_pier_holds_at_a_closed_gate_and_takes_a_new_goal(quick_
     said = [s for each in recorded(bag, "/diagnostics", read.statuses) for s in each]
     last = [status for status in said if status.name == "/ship/planner"][-1].values
     assert len(json.loads(last["obstacles"])) == 1
-    assert np.mean(json.loads(last["target"])["north"]) == pytest.approx(2)
+    assert np.mean(json.loads(last["target"])["north"]) == pytest.approx(1)
     analysis = analyze(bag, quick_controller(), out=tmp_path)
     assert analysis.passed, analysis.text
 
@@ -132,3 +135,26 @@ def test_the_synthesis_node_writes_the_controller(tmp_path):
         probe.processes.wait()
     assert "synthesis: working" in probe.output
     assert hd.load_controller(tmp_path / "out.npz").error_bound == quick_controller().error_bound
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_no_node_outlives_the_command_that_started_it(quick_file, tmp_path, number):
+    words = ["simulate", quick_file, "--ros", "--start", *map(str, FAR_START), "--out", tmp_path]
+    command = [sys.executable, "-m", "hier_docking", *words]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        assert any("tracking" in line for line in process.stderr)
+        nodes = psutil.Process(process.pid).children()
+        process.send_signal(number)
+        assert "Traceback" not in process.stderr.read()
+    assert len(nodes) == 4
+    deadline = time.monotonic() + 30
+    while any(map(is_alive, nodes)):
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

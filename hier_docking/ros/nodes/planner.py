@@ -101,6 +101,7 @@ class PlannerNode(LoopNode[PlannerSettings]):
             self._question = _Question(answered, time.monotonic() + PATIENCE, Future())
             self._send(reference)
             if refusal := await self._question.answer:
+                self.planner.adopt(None)
                 raise RefusedError(refusal)
             left = reference.start + reference.plan.end_time - now
             response.success, response.message = True, f"arriving in {max(left, 0):.0f} s"

@@ -64,7 +64,10 @@ class SimulatorNode(BaseNode[SimulatorSettings]):
     def run(self, stopping: Callable[[], bool]) -> None:
         self._stopping = stopping
         try:
-            self._run_as_stand_in() if self.settings.stand_in else self._run_in_lock_step()
+            if self.settings.stand_in:
+                self._run_as_stand_in()
+            else:
+                self._run_in_lock_step()
         except _Stopped:
             return
 
