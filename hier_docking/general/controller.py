@@ -156,7 +156,7 @@ def _counts(counts: Sequence[int], name: str, size: int) -> tuple[int, ...]:
 
 
 def _levels(low: float, high: float, count: int) -> Floats:
-    """Even steps, with the nearest moved to zero if that is in range: staying needs an exact rest."""
+    """Even steps, with the nearest moved to zero if it can be: staying needs an exact rest."""
     levels = np.linspace(low, high, count)
     if low <= 0 <= high:
         levels[np.abs(levels).argmin()] = 0

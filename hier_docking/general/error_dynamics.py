@@ -103,7 +103,7 @@ class ErrorDynamics:
 
 
 def _scaled(box: Floats, varying: Sequence[int], first: int) -> list[Polynomial]:
-    """The coordinates `varying` as variables from `first` on, and the rest at some value in range."""
+    """The coordinates `varying` as variables from `first` on, and the rest fixed in range."""
     scaled = [Polynomial.of(np.clip(0, low, high)) for low, high in box]
     for index, coordinate in enumerate(varying, first):
         low, high = map(rational, box[coordinate])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -49,9 +50,7 @@ class AbstractModel:
 def variables(*counts: int, first: int = 0) -> list[list[Polynomial]]:
     """Groups of new variables, numbered in order."""
     ends = np.cumsum([first, *counts]).tolist()
-    return [
-        list(map(Polynomial.variable, range(a, b))) for a, b in zip(ends, ends[1:], strict=False)
-    ]
+    return [list(map(Polynomial.variable, range(a, b))) for a, b in pairwise(ends)]
 
 
 def expand(

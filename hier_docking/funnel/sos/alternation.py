@@ -1,7 +1,7 @@
 """Algorithm 1: alternate the gamma-step and the V-step, and keep what passes the recheck."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -79,6 +79,7 @@ class _Search:
     progress: Callable[[str], None]
     result: Result | None = None
     trouble: str = ""
+    binding: Sequence[str] = ()
 
     def run(self, start: Start) -> Result:
         settings = self.structure.settings
@@ -112,7 +113,7 @@ class _Search:
     def _excuse(self, fit: Fit) -> str:
         if fit.feasible:
             return f"no funnel was found: {self.trouble}"
-        conditions = " together with ".join(fit.solution.binding())
+        conditions = " together with ".join(self.binding or fit.solution.binding())
         ending = f"; then {self.trouble}" if self.trouble else ""
         return f"no funnel meets {conditions} (short by {-fit.margin:.2g}){ending}"
 
@@ -134,7 +135,9 @@ class _Search:
         """A V-step and a gamma-step. The paper's own V-step repairs a proposal that overshoots."""
 
         def step(start: _Iterate, leeway: float) -> _Iterate:
-            candidate = start.steps.v_step(start.fit, self.weights, worth, trust, leeway)
+            candidate, self.binding = start.steps.v_step(
+                start.fit, self.weights, worth, trust, leeway
+            )
             return self._evaluate(start.steps, candidate)
 
         trial = step(current, trust)
@@ -144,7 +147,9 @@ class _Search:
         fit = steps.gamma_step(candidate)
         bound, proof = steps.bound(fit.candidate)
         scales = np.clip(bound, steps.scales / 4, steps.scales * 4)
-        return _Iterate(replace(steps, scales=scales), fit, bound, proof, self.weights @ bound)
+        return _Iterate(
+            replace(steps, scales=scales), fit, bound, proof, float(self.weights @ bound)
+        )
 
     def _record(self, iteration: int, iterate: _Iterate) -> None:
         """Report an iterate, and keep it if it is the best yet and passes the recheck."""

@@ -1,85 +1,105 @@
 """Chooses what to assume of the ship's error. A poor choice costs tightness, never soundness."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import product
 
 import numpy as np
 
 from hier_docking.arrays import Floats
 from hier_docking.errors import CertificateError, NoControllerError
 from hier_docking.funnel.sos.tube import best_tube
-from hier_docking.verify.exact import Rationals, rationals
+from hier_docking.verify.exact import rationals
 from hier_docking.verify.sos_ship import Channels, Envelope, Ship
 
 #: Only the error itself matters to the games, and not its rate.
 WEIGHTS = (1.0, 0.0)
 
-# Shares of the most feedback that could be of use, and velocity errors in units of the jump.
-_SHARES = (1.0, 0.6, 0.35, 0.15)
-_RATES = (1.6, 2.4)
-# The most gain on the velocity error, times the hold and times the whole lag.
-_GAIN_BY_HOLD, _GAIN_BY_LAG = 0.35, 0.7
-_ROUNDNESS = 0.03
-# The alternation brings a linear design that is this far over its limits back within them.
-_HOPEFUL_LOAD = 1.1
-_ASKEW_SLACK, _RATE_SLACK = 1.1, 1.02
-_PUSH_ROUNDS, _PUSH_SLACK = 20, 1.02
+# Shares of the most feedback that could be of use.
+_SHARES = (1.0, 0.6, 0.35, 0.2)
+# The most gain on the velocity error, times the hold, the whole lag and the period.
+_GAIN_BY_HOLD, _GAIN_BY_LAG, _GAIN_BY_PERIOD = 0.35, 0.7, 30
+# The alternation brings a linear design's velocity error and force down to about this share.
+_HOPE = 0.85
+_ROUNDNESS, _WIDENING = 0.02, 1.1
+_ASKEW_SLACK, _RATE_SLACK, _PUSH_SLACK = 1.1, 1.02, 1.02
+_RATE_ROUNDS, _PUSH_ROUNDS = 3, 20
 
 
 @dataclass(frozen=True, eq=False)
 class _Estimate:
+    """A linear design under one envelope: its bounds (channel, error or rate), and its loads."""
+
     shares: Floats
-    rates: Floats
     channels: Channels
-    #: Lower is better: first how far the linear design is over its limits, and then its bounds.
-    score: tuple[float, float]
+    bounds: Floats
+    loads: Floats
+
+    @property
+    def outgrown(self) -> Floats:
+        """By what fraction each channel's error is likely to be over the envelope."""
+        envelope = self.channels.envelope
+        assumed = np.column_stack([[np.inf, envelope.askew], envelope.rate]).astype(float)
+        return np.maximum((_HOPE * self.bounds / assumed).max(axis=1) - 1, 0)
+
+    @property
+    def scores(self) -> Floats:
+        """For each channel. Lower is better, and keeping the limits comes before a low bound."""
+        excess = np.maximum(_HOPE * self.loads - 1, 0) + self.outgrown
+        return np.asarray(np.log(self.bounds[:, 0]) + 10 * excess)
 
 
 def choose_channels(ship: Ship) -> Channels:
     """The envelope under which a linear design, which is quick to estimate, does best."""
-    estimates: list[_Estimate] = []
-    refusal = ""
-
-    def attempt(shares: Floats, rates: Floats) -> None:
-        nonlocal refusal
-        try:
-            estimates.append(_estimate(ship, shares, rates))
-        except CertificateError as error:
-            refusal = refusal if rates.min() > _RATES[0] else str(error)
-
-    for share, rate in product(_SHARES, _RATES):
-        attempt(np.full(2, share), np.full(2, rate))
+    refusals: list[str] = []
+    estimates = [e for share in _SHARES for e in _estimates(ship, np.full(2, share), refusals)]
     if not estimates:
-        raise NoControllerError(refusal)
-    for channel in (1, 0):
-        best = min(estimates, key=lambda estimate: estimate.score)
-        change = np.eye(2)[channel]
-        for factor in (0.6, 1.5):
-            attempt(np.minimum(best.shares * factor**change, 1), best.rates)
-    return min(estimates, key=lambda estimate: estimate.score).channels
+        raise NoControllerError(refusals[-1])
+    position, heading = (
+        estimates[i].shares[0] for i in np.argmin([e.scores for e in estimates], 0)
+    )
+    if position != heading:
+        estimates += _estimates(ship, np.array([position, heading]), refusals)
+    return min(estimates, key=lambda estimate: estimate.scores.sum()).channels
 
 
 def tightened(channels: Channels, bounds: Floats) -> Channels:
     """The envelope drawn in around a funnel with these bounds (channel, error or rate)."""
     old = channels.envelope
-    envelope = replace(
-        old,
-        askew=min(old.askew, Fraction(_ASKEW_SLACK * bounds[1, 0])),
-        rate=np.minimum(old.rate, rationals(_RATE_SLACK * bounds[:, 1])),
-        push=0 * old.push,
-    )
-    return _settled(channels.ship, envelope)
+    askew = min(old.askew, Fraction(_ASKEW_SLACK * bounds[1, 0]))
+    rate = np.minimum(old.rate, rationals(_RATE_SLACK * bounds[:, 1]))
+    return _settled(channels.ship, replace(old, askew=askew, rate=rate))
 
 
-def _estimate(ship: Ship, shares: Floats, rates: Floats) -> _Estimate:
-    channels = _settled(ship, _envelope(ship, shares, rates))
-    tubes = [best_tube(channels.problem(i), np.array(WEIGHTS), _ROUNDNESS) for i in range(2)]
-    excess = sum(max(tube.load - _HOPEFUL_LOAD, 0.0) for tube in tubes)
-    return _Estimate(shares, rates, channels, (excess, tubes[0].bound[0] ** 2 * tubes[1].bound[0]))
+def _estimates(ship: Ship, shares: Floats, refusals: list[str]) -> Iterator[_Estimate]:
+    """From a narrow envelope, widened to what the design needs."""
+    envelope = _narrowest(ship, shares)
+    for _ in range(_RATE_ROUNDS):
+        try:
+            estimate = _estimate(shares, _settled(ship, envelope))
+        except CertificateError as error:
+            refusals.append(str(error))
+            return
+        yield estimate
+        if not estimate.outgrown.any():
+            return
+        needed = _WIDENING * _HOPE * estimate.bounds
+        askew = max(envelope.askew, Fraction(min(needed[1, 0], 1)))
+        envelope = replace(
+            envelope, askew=askew, rate=np.maximum(envelope.rate, rationals(needed[:, 1]))
+        )
 
 
-def _envelope(ship: Ship, shares: Floats, rates: Floats) -> Envelope:
+def _estimate(shares: Floats, channels: Channels) -> _Estimate:
+    tubes = []
+    for problem in map(channels.problem, range(2)):
+        on_force = tuple(limit for limit in problem.limits if any(limit.weights))
+        tubes.append(best_tube(replace(problem, limits=on_force), np.array(WEIGHTS), _ROUNDNESS))
+    bounds, loads = np.array([t.bound for t in tubes]), np.array([t.load for t in tubes])
+    return _Estimate(shares, channels, bounds, loads)
+
+
+def _narrowest(ship: Ship, shares: Floats) -> Envelope:
     per_axis = (ship.limit / np.diag(ship.mass)).astype(float)
     thrust = np.array([per_axis[:2].min(), per_axis[2]])
     period, jump = float(ship.dwell), ship.jump.astype(float)
@@ -87,9 +107,9 @@ def _envelope(ship: Ship, shares: Floats, rates: Floats) -> Envelope:
     at_rest = 1.001 * (ship.current + ship.twist_noise).astype(float)
     admitted = np.maximum(np.maximum(at_rest, jump / 4), 1e-3 * thrust * period)
     kick = np.maximum(jump, admitted + at_rest)
-    most_gain = min(_GAIN_BY_HOLD / ship.hold, _GAIN_BY_LAG / ship.lag) / ship.authority
-    command = shares * np.minimum(1.1 * thrust, 1.5 * kick * min(most_gain, 30 / period))
-    rate = rates * kick + 2 * (ship.drift.astype(float) + at_rest)
+    most_gain = min(_GAIN_BY_HOLD / ship.hold, _GAIN_BY_LAG / ship.lag, _GAIN_BY_PERIOD / period)
+    command = shares * np.minimum(1.1 * thrust, 1.5 * kick * most_gain / float(ship.authority))
+    rate = 1.5 * kick + 2 * (ship.drift.astype(float) + at_rest)
     askew = min(2.5 * rate[1] ** 2 / command[1], 1.0)
     # The funnel holds a velocity error of `kick` alone, so the feedback limit caps the gain.
     gain = 1.001 * command / kick
@@ -98,9 +118,10 @@ def _envelope(ship: Ship, shares: Floats, rates: Floats) -> Envelope:
 
 def _settled(ship: Ship, envelope: Envelope) -> Channels:
     """The push depends a little on itself, through the age of a measurement."""
+    envelope = replace(envelope, push=0 * envelope.push)
     for _ in range(_PUSH_ROUNDS):
         channels = Channels(ship, envelope)
-        push: Rationals = channels.push
+        push = channels.push
         if all(push < envelope.push):
             return channels
         least = 1e-6 * envelope.command.astype(float)

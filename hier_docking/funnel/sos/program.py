@@ -87,10 +87,10 @@ class Solution:
             for requirement in self._requirements
         ]
 
-    def binding(self) -> list[str]:
-        """The conditions that hold the objective back, by their share of the dual solution."""
+    def binding(self, among: int | None = None) -> list[str]:
+        """Which of the first conditions hold the objective back, by their dual values."""
         shares: Counter[str] = Counter()
-        for requirement in self._requirements:
+        for requirement in self._requirements[:among]:
             shares[requirement.name] += abs(self._duals[requirement.constant_row])
         most = max(shares.values())
         return [name for name, share in shares.most_common() if share >= 0.1 * most]

@@ -75,8 +75,9 @@ class Steps:
 
     def v_step(
         self, fit: Fit, weights: Floats, worth: float, trust: float, leeway: float
-    ) -> Candidate:
-        """A V with lower bounds, whose funnel is within the fraction `trust` of the old one.
+    ) -> tuple[Candidate, list[str]]:
+        """A V with lower bounds, whose funnel is within the fraction `trust` of the old one,
+        and the conditions that held it back.
 
         The law and the multipliers of V may change by the fraction `leeway`, to first order.
         With none this is the paper's step. Otherwise it is a proposal, for the gamma-step to prove.
@@ -93,8 +94,8 @@ class Steps:
         storage = [part + program.unknown(self.structure.storage_terms) for part in old.storage]
         sought = replace(old, storage=storage, law=law)
         margin = program.unknown()
-        conditions = invariance(self.problem, sought)
-        for condition, fixed in zip(conditions, fit.solution.multipliers(), strict=True):
+        conditions, earlier = invariance(self.problem, sought), fit.solution.multipliers()
+        for condition, fixed in zip(conditions, earlier, strict=True):
             boundary, *inside = (program.near(m, leeway) for m in (fixed.boundary, *fixed.inside))
             # With no disturbance this multiplier caps the margin, so the two have to rise together.
             boundary += margin - fit.margin
@@ -103,7 +104,8 @@ class Steps:
             program.require(condition, 0)
         objective = 2 * worth * margin + self._tightness(program, sought, weights)
         solution = program.maximise(objective, [_BACK_OFF * leeway**2 + 5 * LEAST_MARGIN - margin])
-        return replace(old, storage=[part.at(solution.values) for part in storage])
+        found = replace(old, storage=[part.at(solution.values) for part in storage])
+        return found, solution.binding(len(earlier))
 
     def bound(self, candidate: Candidate) -> tuple[Floats, Solution]:
         """The smallest box around the funnel."""
