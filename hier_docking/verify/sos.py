@@ -20,7 +20,7 @@ def check_sos(scenario: Scenario, funnel: Funnel) -> None:
         for key, true in premises(scenario).items():
             require(funnel.design[key] == true, f"the law's {key} is not the scenario's")
         require(funnel.bound.box is None, "a certified position bound is a radius, not a box")
-        channels = Channels(Ship(scenario, funnel.period, funnel.speeds), _envelope(funnel))
+        channels = Channels(Ship(scenario, funnel.period, funnel.speeds), read_envelope(funnel))
         stated = funnel.bound.position, funnel.bound.heading
         for index, name in enumerate(CHANNELS):
             law, proof = funnel.design["channels"][index], funnel.certificate["channels"][index]
@@ -40,7 +40,7 @@ def premises(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _envelope(funnel: Funnel) -> Envelope:
+def read_envelope(funnel: Funnel) -> Envelope:
     assumed = funnel.certificate["envelope"]
     pairs: list[Rationals] = [
         rationals(assumed[key]) for key in ("rate", "command", "push", "gain")

@@ -9,17 +9,19 @@ import pytest
 import hier_docking as hd
 from hier_docking.controller.funnel import ErrorBound
 from hier_docking.controller.plan import Plan, pose_along
+from hier_docking.controller.sos_law import build_law
 from hier_docking.funnel.sos.ship import design_sos_funnel
 from hier_docking.model.scenario import Scenario
 from hier_docking.simulation.campaign.summary import summarize
 from hier_docking.simulation.campaign.workers import run_campaign
 from hier_docking.verify import verify_controller
-from hier_docking.verify.sos import check_sos
+from hier_docking.verify.sos import check_sos, read_envelope
+from hier_docking.verify.sos_ship import Channels, Ship
 
 PERIOD, SPEEDS = 4.0, ((-0.02, 0.08), (-0.03, 0.03), (-0.05, 0.05))
 LOOP = {
-    "rate": 25,
-    "delay": 0.04,
+    "rate": 50,
+    "delay": 0.01,
     "noise": {"position": 0.002, "heading": 0.002, "velocity": 0.002, "yaw_rate": 0.002},
     "model_error": 0.05,
 }
@@ -40,7 +42,7 @@ def scenario():
 
 @pytest.fixture(scope="module")
 def funnel(scenario):
-    return design_sos_funnel(scenario, PERIOD, SPEEDS, lambda _: None, iterations=2)
+    return design_sos_funnel(scenario, PERIOD, SPEEDS, print, iterations=2)
 
 
 def zigzag():
@@ -71,9 +73,9 @@ def sail(scenario, funnel, plan, start, seed):
         turn, t, v = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]), tick * step, state[3:]
         seen.append(state + np.r_[0, 0, 0, turn.T @ current] + signs[6:] * blur)
         if tick == due:
-            measured = seen[max(tick - random.choice([0, 4, 4]), 0)].tolist()
+            measured = seen[max(tick - random.choice([0, 1, 1]), 0)].tolist()
             force = law.kernel(law.parameters, plan.row_lists, plan.index(t), t, measured)
-            due += random.choice([1, 4, 4])
+            due += random.choice([1, 2, 2])
             yield t, state, measured, force
         resistance = tensor @ v @ v + damping * np.array(vessel.damping) @ v
         state = (
@@ -93,6 +95,40 @@ def test_the_vessel_keeps_the_bound_without_saturating(scenario, funnel, seed):
         assert (np.abs(force) < scenario.limit).all()
         assert funnel.law.level(plan, t, measured) < 1
     assert funnel.bound.position / 10 < worst < funnel.bound.position
+
+
+def test_the_derived_push_and_room_cover_the_plant_at_the_envelopes_edge(scenario, funnel):
+    channels = Channels(Ship(scenario, PERIOD, SPEEDS), read_envelope(funnel))
+    rate, command = channels.envelope.rate.astype(float), channels.envelope.command.astype(float)
+    vessel, law, random = scenario.vessel, funnel.law, np.random.default_rng(0)
+    inertia, drag, tensor = np.array(vessel.mass), np.array(vessel.damping), vessel.coriolis_tensor
+    gains = [(channel["kp"], channel["kd"]) for channel in funnel.design["channels"]]
+    unlimited = build_law(replace(funnel, design=funnel.design | {"limit": [1e9] * 3})).parameters
+    most_push, most_rest = np.zeros(2), np.zeros(3)
+    for _ in range(3000):
+        signs = random.choice([-1, 1], (5, 3))
+        held = [random.choice(ends) for ends in SPEEDS]
+        slip = cmath.rect(rate[0] * random.choice([0.3, 1]), random.uniform(0, math.tau))
+        v = held + np.array([slip.real, slip.imag, signs[0, 0] * rate[1] * random.choice([0.3, 1])])
+        y = v + signs[1] * channels.unseen.astype(float) * [0.7, 0.7, 1]
+        asked = -np.array([gains[0][1], gains[0][1], gains[1][1]]) * (y - held)
+        if math.hypot(*asked[:2]) > command[0] or abs(asked[2]) > command[1]:
+            continue
+        force = np.array(law.kernel(unlimited, [[0, 0, 0, 0, *held, 0]], 0, 0, [0, 0, 0, *y]))
+        own = np.diag(inertia) * asked + np.diag(drag) * (y - held)
+        most_rest = np.maximum(most_rest, np.abs(force - own))
+
+        mass, coriolis, damping = 1 + scenario.loop.model_error * signs[2]
+        force += (
+            signs[3] * scenario.disturbance.wind - coriolis * tensor @ v @ v - damping * drag @ v
+        )
+        spin = v[2] + signs[4, 0] * scenario.disturbance.current[2]
+        turning = np.array([held[2] * held[1] - spin * v[1], spin * v[0] - held[2] * held[0], 0])
+        push = np.linalg.solve(mass * inertia, force) + turning - asked / mass
+        most_push = np.maximum(most_push, [math.hypot(*push[:2]), abs(push[2])])
+    assert (most_push < channels.push).all()
+    assert (most_push > channels.push / 5).all()
+    assert (most_rest < scenario.limit - channels.room).all()
 
 
 def test_far_outside_the_funnel_the_law_keeps_station(scenario, funnel):
@@ -119,8 +155,8 @@ def test_a_vessel_at_rest_in_the_current_is_admitted(funnel):
         {"planner": {"disturbance": [0.02, 0.02, 0.01]}},
         {"vessel": {"damping": [[7, 0, 0], [0, 37.7, 2.66], [0, 2.66, 19.3]]}},
         {"vessel": {"coriolis": "none"}},
-        {"loop": {"rate": 20}},
-        {"loop": {"delay": 0.05}},
+        {"loop": {"rate": 40}},
+        {"loop": {"delay": 0.02}},
         {"loop": {"model_error": 0.1}},
         {"loop": {"noise": LOOP["noise"] | {"heading": 0.004}}},
     ],

@@ -113,7 +113,8 @@ class _Search:
     def _excuse(self, fit: Fit) -> str:
         if fit.feasible:
             return f"no funnel was found: {self.trouble}"
-        conditions = " together with ".join(self.binding or fit.solution.binding())
+        first, *others = self.binding or fit.solution.binding()
+        conditions = f"{first} together with {' and '.join(others)}" if others else first
         ending = f"; then {self.trouble}" if self.trouble else ""
         return f"no funnel meets {conditions} (short by {-fit.margin:.2g}){ending}"
 

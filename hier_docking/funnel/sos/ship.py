@@ -42,14 +42,13 @@ def design_sos_funnel(
     try:
         channels = choose_channels(Ship(scenario, period, speeds))
         rough = [_solve(channels, i, _roughly(channels, i, settings), progress) for i in range(2)]
-        channels = tightened(channels, np.array([result.history[-1] for result in rough]))
-        settings = replace(settings, weights=WEIGHTS, tolerance=_TOLERANCE)
-        results = [_solve(channels, i, settings, progress, rough[i].certificate) for i in range(2)]
     except (CertificateError, NoControllerError) as error:
         raise NoControllerError(
             f"{error}; lower speeds, a longer period, more force or a faster loop would help, "
             "and funnel.method: convex needs less force"
         ) from error
+    settings = replace(settings, weights=WEIGHTS, tolerance=_TOLERANCE)
+    channels, results = _refined(channels, rough, settings, progress)
     laws = [_law(channels, index, result) for index, result in enumerate(results)]
     envelope = channels.envelope
     assumed = {key: getattr(envelope, key) for key in ("rate", "command", "push", "gain")}
@@ -57,15 +56,26 @@ def design_sos_funnel(
         "envelope": {key: pair.astype(float).tolist() for key, pair in assumed.items()}
         | {"askew": float(envelope.askew)},
         "channels": [result.certificate for result in results],
-        "history": [
-            [float(bound[0]) for bound in first.history + second.history]
-            for first, second in zip(rough, results, strict=True)
-        ],
+        "history": [[float(bound[0]) for bound in result.history] for result in results],
     }
     bound = ErrorBound(*(law["bound"][0] for law in laws))
     return Funnel(
         "sos", period, speeds, bound, premises(scenario) | {"channels": laws}, certificate
     )
+
+
+def _refined(
+    channels: Channels, rough: list[Result], settings: Settings, progress: Callable[[str], None]
+) -> tuple[Channels, list[Result]]:
+    """The second round. Should it fail, the first one's funnel stands."""
+    try:
+        tight = tightened(channels, np.array([result.history[-1] for result in rough]))
+        finer = [_solve(tight, i, settings, progress, rough[i].certificate) for i in range(2)]
+    except (CertificateError, NoControllerError) as error:
+        progress(f"{error}; keeping the first round's funnel")
+        return channels, rough
+    pairs = zip(rough, finer, strict=True)
+    return tight, [replace(last, history=first.history + last.history) for first, last in pairs]
 
 
 def _roughly(channels: Channels, index: int, settings: Settings) -> Settings:
