@@ -16,6 +16,7 @@ from mcap.reader import make_reader
 from recordings import BUILD, Log, serialized, stamp
 from rosbags.rosbag2 import Reader
 
+from hier_docking.analysis import bag_writer
 from hier_docking.analysis.bag_writer import BagWriter
 from hier_docking.analysis.bags.bag import open_bag
 from hier_docking.analysis.topics import ODOMETRY
@@ -240,3 +241,16 @@ sys.stdin.read()
         time.sleep(1)
         recorder.kill()
     assert len(content(tmp_path / "bag")[0]) == 100
+
+
+def test_a_long_recording_goes_on_in_a_new_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(bag_writer, "_FLUSH_SECONDS", 0.01)
+    monkeypatch.setattr(bag_writer, "_FLUSHES_PER_FILE", 2)
+    written = 0
+    with BagWriter(tmp_path / "bag") as writer:
+        writer.add_topic("/odom", ODOMETRY)
+        while not (tmp_path / "bag" / "bag_2.mcap").exists():
+            writer.write("/odom", written := written + 1, b"message")
+    assert len(content(tmp_path / "bag")[0]) == written
+    with Reader(tmp_path / "bag") as reader:
+        assert [time for _, time, _ in reader.messages()] == list(range(1, written + 1))
