@@ -35,7 +35,10 @@ class ConvexLaw:
     def admits(self, velocity: Sequence[float], held: Sequence[float]) -> bool:
         first = [0.0, 0.0, 0.0, 0.0, *held]
         rows = [first, [self._period, *pose_along(first, self._period), *held]]
-        errors = measured_errors(self.parameters, rows, 1, 0.0, [0.0, 0.0, 0.0, *velocity])
+        return self.surely_holds(Plan(rows, arrives=False), 0.0, [0.0, 0.0, 0.0, *velocity])
+
+    def surely_holds(self, plan: Plan, t: float, state: Sequence[float]) -> bool:
+        errors = self._errors(plan, t, state)
         return all(
             _on_box(c, abs(error) + c["start_doubt"][0], abs(rate) + c["start_doubt"][1])
             <= 1 - c["start_history"]
@@ -43,8 +46,7 @@ class ConvexLaw:
         )
 
     def level(self, plan: Plan, t: float, state: Sequence[float]) -> float:
-        knot = nearest_knot(plan.row_lists, plan.index(t), t)
-        errors = measured_errors(self.parameters, plan.row_lists, knot, t, state)
+        errors = self._errors(plan, t, state)
         level = 0.0
         for index, channel in enumerate(self._channels):
             error, rate = errors[2 * index], errors[2 * index + 1]
@@ -52,6 +54,10 @@ class ConvexLaw:
             offset = abs(error) / (channel["error"] + channel["noise"][0])
             level = max(level, offset, stored / self._noise_levels[index])
         return level
+
+    def _errors(self, plan: Plan, t: float, state: Sequence[float]) -> tuple[complex, ...]:
+        knot = nearest_knot(plan.row_lists, plan.index(t), t)
+        return measured_errors(self.parameters, plan.row_lists, knot, t, state)
 
 
 def build_law(funnel: Funnel) -> ConvexLaw:

@@ -27,6 +27,9 @@ class Law(Protocol):
         """Whether a vessel at this measured velocity is surely in the funnel of a reference
         that starts a period at its measured pose with the input `held`."""
 
+    def surely_holds(self, plan: Plan, t: float, state: Sequence[float]) -> bool:
+        """Whether this measurement shows the vessel to be in the funnel, as one does at a start."""
+
     def level(self, plan: Plan, t: float, state: Sequence[float]) -> float:
         """How far out in the funnel the vessel is at least. Over 1 proves that it has left."""
 

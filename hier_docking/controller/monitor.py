@@ -7,9 +7,9 @@ from hier_docking.controller.tolerances import Tolerances
 
 
 class Monitor:
-    """Remembers a broken assumption for a period, in which its effect on the error shows.
+    """Remembers a broken assumption until the vessel is shown to be in the funnel again.
 
-    The funnel is invariant, so a vessel that is still inside by then is covered again.
+    The funnel is invariant, so from then on it is covered as after a start.
     """
 
     def __init__(self, tolerances: Tolerances) -> None:
@@ -18,7 +18,7 @@ class Monitor:
         self.restart(math.inf)
 
     def restart(self, start: float) -> None:
-        """For a run from this time on: the wait for its first command is a gap like any other."""
+        """For a run from this time on: the first command may be as late as any other."""
         self._breaches: dict[str, tuple[float, str]] = {}
         self._last_command = start
 
@@ -38,10 +38,14 @@ class Monitor:
         if age < -delay - 1 / rate:
             self.note(now, "clock", f"a measurement was stamped {-age:.3g} s in the future")
 
-    def broken(self, now: float) -> dict[str, str]:
-        """The assumptions broken lately, each with its reason."""
-        return {
-            assumption: reason
-            for assumption, (time, reason) in self._breaches.items()
-            if now - time < self._memory
-        }
+    def may_recover(self, now: float) -> bool:
+        """Whether assumptions were broken, but none for a whole period."""
+        times = [time for time, _ in self._breaches.values()]
+        return bool(times) and now - max(times) >= self._memory
+
+    def recover(self) -> None:
+        self._breaches = {}
+
+    def broken(self) -> dict[str, str]:
+        """The assumptions that were broken, each with its reason."""
+        return {assumption: reason for assumption, (_, reason) in self._breaches.items()}

@@ -75,6 +75,11 @@ def reroute(controller: "Controller", plan: Plan, earliest: float) -> Plan:
     return soonest(controller, [(index, [*rows[:-1], rows[-1].copy()]) for index in phases])
 
 
+def next_free_instant(controller: "Controller", plan: Plan, earliest: float) -> float:
+    """The first sampling instant that can still change at `earliest`."""
+    return _committed(controller, plan, earliest)[-1][TIME]
+
+
 def _committed(controller: "Controller", plan: Plan, earliest: float) -> Rows:
     """The rows that the law may have looked at by `earliest`, then a rest."""
     rows: Rows = plan.rows.tolist()

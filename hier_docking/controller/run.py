@@ -48,6 +48,12 @@ class Run:
         law = self._funnel(self.plan.index(t)).law
         return law.level(self.plan, t, measured) if _usable(t, measured) else math.inf
 
+    def surely_holds(self, t: float, state: ArrayLike) -> bool:
+        """Whether the measurement shows the vessel to be in the funnel."""
+        t, measured = float(t), as_state(state)
+        law = self._funnel(self.plan.index(t)).law
+        return _usable(t, measured) and law.surely_holds(self.plan, t, measured)
+
     def _funnel(self, row: int) -> Funnel:
         return self.controller.funnels[int(self.plan.row_lists[row][FUNNEL])]
 

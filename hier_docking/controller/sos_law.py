@@ -43,6 +43,9 @@ class SosLaw:
         position, heading = (law["admitted"] for law in self._channels)
         return bool(math.hypot(surge, sway) <= position and abs(yaw_rate) <= heading)
 
+    def surely_holds(self, plan: Plan, t: float, state: Sequence[float]) -> bool:
+        return False  # The storage function is not aboard, so only a new start can show it.
+
     def level(self, plan: Plan, t: float, state: Sequence[float]) -> float:
         errors = _errors(plan.row_lists[plan.index(t)], t, state)
         limits = (pair for c in self._channels for pair in zip(c["noise"], c["bound"], strict=True))

@@ -13,7 +13,7 @@ from hier_docking.controller.fallback import Fallback
 from hier_docking.controller.monitor import Monitor
 from hier_docking.controller.plan import FUNNEL, wrap
 from hier_docking.controller.reference import INSTANT, Reference
-from hier_docking.controller.route import stop
+from hier_docking.controller.route import next_free_instant, stop
 from hier_docking.controller.run import Run
 from hier_docking.controller.status import RefusedError, Report, State
 from hier_docking.controller.tolerances import Tolerances
@@ -119,7 +119,7 @@ class Tracker:
         """As of the last step."""
         state = self.state
         if self.reference:
-            broken = self.monitor.broken(self._now)
+            broken = self.monitor.broken()
         else:
             broken = self._fallback.broken if self._fallback else self._faults()
         if self.estimator.warning:
@@ -169,8 +169,9 @@ class Tracker:
         assert self.reference is not None
         if self.reference.cause == "hold" and reference.cause != "start":
             raise RefusedError("the operator holds the vessel until the next start")
-        # The law looks up to half a period ahead; until then both plans have to be one.
-        seen = self._plan_time(now) + np.linspace(-0.5, 0.5, 5) * self.tolerances.period
+        # The law looks ahead; as far as it may have, both plans have to be one.
+        t = self._plan_time(now)
+        seen = np.linspace(t, next_free_instant(self.controller, self.reference.plan, t), 8, False)
         change = reference.plan.references(seen) - self.reference.plan.references(seen)
         change[:, 2] = wrap(change[:, 2])
         if np.abs(change).max() > 1e-6 * self.tolerances.length:
@@ -186,10 +187,13 @@ class Tracker:
                 self._fail(now, "station", "station keeping failed; check thrusters and frames")
         elif self._run:
             self.monitor.watch_loop(now, self.estimator.age(now))
-            self._level = self._run.level(self._plan_time(now), state)
+            t = self._plan_time(now)
+            self._level = self._run.level(t, state)
             if not self._level <= 1:
                 why = "the vessel left the funnel; keeping station until the next start"
-                self._fall_back(state, {"funnel": why} | self.monitor.broken(now))
+                self._fall_back(state, {"funnel": why} | self.monitor.broken())
+            elif self.monitor.may_recover(now) and self._run.surely_holds(t, state):
+                self.monitor.recover()
 
     def _fall_back(self, state: Sequence[float], broken: dict[str, str]) -> None:
         self._fallback = Fallback(self.controller, self.tolerances, state, broken)

@@ -96,14 +96,18 @@ def _check_decrease(claim: Claim, channel: int, doubt: Fraction) -> None:
 
 def _check_start(claim: Claim, bounds: Bounds) -> None:
     """The allowances that the law makes when it admits a start or watches the funnel."""
-    envelope, delay = claim.envelope, claim.delay
-    changes = envelope.rate + bounds.drift, envelope.acceleration
-    for i, (noise, change) in enumerate(
-        zip((bounds.error_noise, bounds.rate_noise), changes, strict=True)
-    ):
-        _at_most(noise, claim.noise[:, i], "measurement error")
-        _at_most(noise + delay * change, claim.start_doubt[:, i], "doubt about the start")
-    history = claim.memory * (delay - delay**2 / (2 * claim.lag)) * bounds.memory_input() ** 2
+    envelope, lag = claim.envelope, claim.lag
+    # Before the first command the error accelerates half as hard as under the law, at most.
+    changes = (
+        lag * (envelope.rate + bounds.drift),
+        max(lag / 2, claim.delay) * envelope.acceleration,
+    )
+    noises = bounds.error_noise, bounds.rate_noise
+    for i in range(2):
+        _at_most(noises[i], claim.noise[:, i], "measurement error")
+        _at_most(noises[i] + changes[i], claim.start_doubt[:, i], "doubt about the start")
+    # Nothing older than the first command's measurement needs remembering.
+    history = claim.memory * (claim.delay - claim.delay**2 / (2 * lag)) * bounds.memory_input() ** 2
     _at_most(history, claim.start_history, "storage from before the start")
 
 

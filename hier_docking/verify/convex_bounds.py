@@ -31,7 +31,8 @@ class Claim:
 
     def __init__(self, funnel: Funnel) -> None:
         channels = zip(funnel.design["channels"], funnel.certificate["channels"], strict=True)
-        position, heading = (design | proof for design, proof in channels)
+        # The design wins, since it is what the law runs on.
+        position, heading = (proof | design for design, proof in channels)
 
         def read(key: str, *shape: int) -> Rationals:
             return rationals([position[key], heading[key]]).reshape(2, *shape)

@@ -153,3 +153,13 @@ except hd.NotWinningError:
 """
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert result.stdout.split() == ["True", "refused"], result.stderr
+
+
+def test_being_surely_inside_asks_more_than_not_being_proved_outside(shipped):
+    controller = shipped("paper")
+    run = Run(controller, station(controller, [1, 1, 0]))
+    assert run.surely_holds(0, [1, 1, 0, 0, 0, 0])
+    rate = controller.funnels[0].certificate["channels"][0]["rate"]
+    doubtful = [1, 1, 0, 0.8 * rate, 0, 0]
+    assert run.level(0, doubtful) < 1
+    assert not run.surely_holds(0, doubtful)

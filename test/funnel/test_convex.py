@@ -77,6 +77,15 @@ def test_a_changed_number_fails_the_recheck(shipped, channel, part, key, factor)
         check_convex(controller.scenario, replace(controller.funnels[0], **{part: data}))
 
 
+def test_the_recheck_is_of_the_gains_that_the_law_runs_on(shipped):
+    controller = shipped("paper")
+    funnel = copy.deepcopy(replace(controller.funnels[0]))
+    funnel.certificate["channels"][0]["kp"] = funnel.design["channels"][0]["kp"]
+    funnel.design["channels"][0]["kp"] *= -1
+    with pytest.raises(hd.CertificateError):
+        check_convex(controller.scenario, funnel)
+
+
 def test_a_malformed_certificate_or_a_short_hand_over_fails_the_recheck(shipped):
     controller = shipped("berth")
     with pytest.raises(hd.CertificateError, match="malformed"):

@@ -43,9 +43,9 @@ def decrease_terms(
 
 
 def start_doubt(conditions: Conditions, c: Candidate, budget: Budget) -> Floats:
-    """How far (e, z) can be from the first measurement of it, shape (..., channel, 2)."""
+    """How far (e, z) can be at the first command from its measurement, shape (..., channel, 2)."""
     change = np.stack([c.rate + conditions.drift, c.acceleration], axis=-1)
-    return budget.noise + conditions.delay * change
+    return budget.noise + change * [conditions.lag, max(conditions.lag / 2, conditions.delay)]
 
 
 def start_history(conditions: Conditions, c: Candidate) -> Floats:

@@ -22,7 +22,7 @@ ROOM = 1.006
 _REST_SHARE = 0.05
 # The cost is the error at the ship's ends. Each channel also counts a little by itself, and of
 # two funnels that are about as tight, the one with the gentler gains is cheaper.
-_CHANNEL_PRICE, _GAIN_PRICE = 0.5, 0.035
+_CHANNEL_PRICE, _GAIN_PRICE = 0.7, 0.04
 # An error of this many radians or half-lengths is not worth any more gain.
 _NEGLIGIBLE = 0.003
 # The most that one command may correct of a velocity error. More is provable, but leaves little

@@ -154,7 +154,8 @@ class PlannerNode(LoopNode[PlannerSettings]):
 
     def _change(self, change: Callable[[float], Reference | None]) -> None:
         now, task = self.catch_up(), self.planner.task
-        unknown_run = self._tracker.report.state == "tracking" and not self.planner.reference
+        following = self._tracker.report.details.get("following") == "reference"
+        unknown_run = following and not self.planner.reference
         self._send(change(now))
         if unknown_run and self.planner.task != task:  # An earlier planner began it.
             self._send(self.planner.brake(now, self._state(now) or (0.0, 0.0, 0.0)))
