@@ -18,7 +18,7 @@ ball = hg.System(duffing, inputs=[(-4, 4)], disturbances=[(-0.1, 0.1)])
 point = hg.AbstractModel(lambda x, u, w: [u[0]], [(-1.3, 1.3)], [(-0.25, 0.25)], period=2)
 task = hg.Specification(
     safe=[(-1.4, 1.4)],
-    avoid=[[(-0.6, -0.4), (0.85, inf)]],
+    avoid=[[(-0.6, -0.4), (0.8, inf)]],
     target=[(-0.25, 0.25)],
     stay=True,
 )

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hier_docking.arrays import Floats
+from hier_docking.errors import NoControllerError
 from hier_docking.funnel.sos.settings import Settings
 from hier_docking.general.embedding import Embedding
 from hier_docking.general.error_dynamics import ErrorDynamics
@@ -97,7 +98,7 @@ def find_tracker(
     The funnel holds every error within +-`initial_error`, and any input jump from no error.
     `start(t, e)` is a V to start from, whose funnel is V <= 1; by default one is found.
     """
-    from hier_docking.funnel.sos.alternation import alternate  # loads the solver
+    from hier_docking.funnel.sos.alternation import NoFunnelError, alternate  # loads the solver
 
     problem = ErrorDynamics(system, abstract, Embedding.of(pi, abstract), initial_error).problem
 
@@ -107,5 +108,11 @@ def find_tracker(
         return expand(lambda e: [start(fraction * abstract.period, e)], "start", 1, errors)[0]
 
     given = None if start is None else storage
-    result = alternate(problem, settings or Settings(), progress or (lambda _: None), given)
+    try:
+        result = alternate(problem, settings or Settings(), progress or (lambda _: None), given)
+    except NoFunnelError as error:
+        raise NoControllerError(
+            f"{error}; a longer period, smaller abstract inputs or wider limits would help, "
+            "and so might more pieces, iterations or degrees"
+        ) from error
     return Tracker(system, abstract, pi, initial_error, result.certificate, result.history)

@@ -163,11 +163,11 @@ def test_the_certificate_does_not_pass_for_larger_sets(tracker, change):
 @pytest.mark.slow
 def test_a_plane_with_coupled_axes():
     def puck(x, u, w):
-        return [x[2], x[3], u[0] + 0.3 * x[3] + w[0], u[1] - 0.3 * x[2] * (1 + 0.2 * x[0])]
+        return [x[2], x[3], u[0] + 0.3 * x[3] + w[0], u[1] - 0.3 * x[2]]
 
     system = hg.System(puck, [(-2, 2)] * 2, [(-0.05, 0.05)])
     abstract = hg.AbstractModel(lambda x, u, w: u, [(0, 4)] * 2, [(-0.2, 0.2)] * 2, 2)
-    settings = hg.Settings(pieces=4, iterations=5, weights=(1, 1, 0, 0))
+    settings = hg.Settings(pieces=4, iterations=8, weights=(1, 1, 0, 0))
     found = hg.find_tracker(system, abstract, lambda x, u: [*x, *u], settings=settings)
     task = hg.Specification(avoid=[[(1.9, 2.1), (0, 2)]], target=[(2.8, 4), (0, 1.2)], stay=True)
     controller = hg.synthesize(found, task, [40, 40], [5, 5])

@@ -25,7 +25,7 @@ def test_the_double_integrator_as_shipped(example):
 @pytest.fixture(scope="module")
 def well(example):
     well = example("double_well")
-    well.controller = well.design(iterations=4)
+    well.controller = well.design(iterations=5)
     return well
 
 
@@ -37,12 +37,12 @@ def test_the_ball_reaches_the_hump_and_stays(well, start):
     errors = path.y.T - [run.reference(t) for t in path.t]
     assert (np.abs(errors) <= well.controller.tracker.bound).all()
     assert np.abs(position[path.t >= run.arrives_by]).max() <= 0.25
-    assert not ((np.abs(position + 0.5) <= 0.1) & (velocity >= 0.85)).any()
+    assert not ((np.abs(position + 0.5) <= 0.1) & (velocity >= 0.8)).any()
     assert max(abs(run.control(t, x)[0]) for t, x in zip(path.t, path.y.T, strict=True)) < 4
 
 
 def test_a_speed_limit_slows_the_reference_only_where_it_applies(well):
-    policy, fastest = well.controller.policy, 0.85 - well.controller.tracker.bound[1]
+    policy, fastest = well.controller.policy, 0.8 - well.controller.tracker.bound[1]
     assert 0 < policy.input([-0.5])[0] < fastest < 0.25
     assert policy.input([1.2])[0] < -fastest
 

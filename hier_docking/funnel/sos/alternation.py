@@ -24,6 +24,10 @@ _NEAR_MISS = -0.06
 _WORTH, _WORTH_AT_FIRST = 20, 200
 
 
+class NoFunnelError(NoControllerError):
+    """The search ran and found nothing. The caller knows best what would help."""
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """The best certificate, and the certified bound on each error after each improvement."""
@@ -107,7 +111,7 @@ class _Search:
                 break
 
         if self.result is None:
-            raise NoControllerError(self._excuse(current.fit))
+            raise NoFunnelError(self._excuse(current.fit))
         return self.result
 
     def _excuse(self, fit: Fit) -> str:

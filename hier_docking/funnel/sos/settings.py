@@ -38,7 +38,7 @@ class Settings:
     tolerance: float = 0.005
     iterations: int = 20
     #: Refuse a program that needs more memory than one Gram matrix of this size.
-    largest_gram: int = 100
+    largest_gram: int = 80
     solver: str = "auto"
 
     def __post_init__(self) -> None:
