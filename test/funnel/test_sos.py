@@ -64,7 +64,7 @@ def test_a_program_finds_a_known_minimum():
 
 def test_the_drift_of_the_abstract_model_counts():
     assert 0.1 < slide(0.85, replace(QUICK, iterations=8)).bound[0] < 0.2
-    with pytest.raises(hd.NoControllerError, match=r"decrease on the boundary|limit on input 0"):
+    with pytest.raises(hd.NoControllerError, match="limit on input 0"):
         slide(0.95)
 
 

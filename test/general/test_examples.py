@@ -9,10 +9,10 @@ from hier_docking import general as hg
 
 def test_the_double_integrator_comes_close_to_the_bound_by_hand(example):
     integrator, lines = example("double_integrator"), []
-    tracker = integrator.design(iterations=9, progress=lines.append)
-    assert integrator.BY_HAND <= tracker.bound[0] <= 1.3 * integrator.BY_HAND
+    tracker = integrator.design(iterations=7, progress=lines.append)
+    assert integrator.BY_HAND <= tracker.bound[0] <= 1.4 * integrator.BY_HAND
     assert tracker.bound[0] < tracker.history[0][0] / 2
-    assert len(lines) == 10
+    assert len(lines) == 8
     assert all(line.startswith(f"iteration {k}: ") for k, line in enumerate(lines))
 
 

@@ -138,15 +138,13 @@ class _Search:
 
     def _advance(self, current: _Iterate, worth: float, trust: float) -> tuple[_Iterate, bool]:
         """A V-step and a gamma-step. The paper's own V-step repairs a proposal that overshoots."""
-
-        def step(start: _Iterate, leeway: float) -> _Iterate:
-            candidate, self.binding = start.steps.v_step(
-                start.fit, self.weights, worth, trust, leeway
-            )
-            return self._evaluate(start.steps, candidate)
-
-        trial = step(current, trust)
-        return (trial, False) if trial.fit.feasible else (step(trial, 0.0), True)
+        steps, weights = current.steps, self.weights
+        proposal, self.binding = steps.v_step(current.fit, weights, worth, trust, leeway=trust)
+        trial = self._evaluate(steps, proposal)
+        if trial.fit.feasible:
+            return trial, False
+        repair, _ = trial.steps.v_step(trial.fit, weights, worth, trust, leeway=0)
+        return self._evaluate(trial.steps, repair), True
 
     def _evaluate(self, steps: Steps, candidate: Candidate) -> _Iterate:
         fit = steps.gamma_step(candidate)

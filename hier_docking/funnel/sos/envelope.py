@@ -39,7 +39,7 @@ class _Estimate:
     def outgrown(self) -> Floats:
         """By what fraction each channel's error is likely to be over the envelope."""
         envelope = self.channels.envelope
-        assumed = np.column_stack([[np.inf, envelope.askew], envelope.rate]).astype(float)
+        assumed = np.array([[np.inf, envelope.askew], envelope.rate], float).T
         return np.maximum((_HOPE * self.bounds / assumed).max(axis=1) - 1, 0)
 
     @property
