@@ -46,7 +46,7 @@ setup(
     },
     install_requires=[
         "clarabel>=0.9",
-        "cvxpy>=1.5",
+        "cvxpy>=1.7",
         "jinja2>=3.1",
         "joblib>=1.4",
         "lz4>=4",

@@ -22,6 +22,8 @@ from hier_docking.synthesis.settings import SPEED_KEYS, Pace
 _RAMP_SHARE, _STEADY_SHARE = 0.33, 0.25
 _GENTLEST_BRISK = 0.5  # m/s^2; stronger thrusters than this buy tightness, not speed
 _PERIOD_PER_RAMP = 1.8
+# The SOS law meets each jump at full size: it gets this share of the speed, and a longer period.
+_WITHOUT_FORESIGHT = 0.25, 2.5
 _CELLS_PER_LENGTH, _HEADING_CELLS = 28, 72
 _CELLS_ACROSS_TARGET = 5.5
 _MOST_TRANSIT_CELLS = 12e6
@@ -168,7 +170,8 @@ def _pace(
         ramp = min(ramp, given.period / _PERIOD_PER_RAMP)
     jump = np.minimum(thrust * ramp, strays / np.maximum(np.sqrt(strays / thrust), 5 * lag))
 
-    top = _within_steady_force(scenario, jump * [ahead, 0.5, 0.5]).tolist()
+    slowing, stretch = _WITHOUT_FORESIGHT if scenario.funnel.method == "sos" else (1, 1)
+    top = (slowing * _within_steady_force(scenario, jump * [ahead, 0.5, 0.5])).tolist()
     astern = _rounded(top[0] * (1 - ahead) / ahead)
     derived = [(-astern, round(astern * ahead / (1 - ahead), 12))]
     derived += [(-_rounded(speed), _rounded(speed)) for speed in top[1:]]
@@ -177,7 +180,7 @@ def _pace(
     # A step shorter than a couple of cells might never leave its own.
     fastest = np.abs(speeds).max(axis=1)
     crossing = max(2.2 * cell[fastest > 0] / fastest[fastest > 0], default=0)
-    period = given.period or _rounded(max(_PERIOD_PER_RAMP * ramp, crossing))
+    period = given.period or _rounded(max(stretch * _PERIOD_PER_RAMP * ramp, crossing))
     return Pace(period, speeds, given.inputs or counts)
 
 

@@ -18,6 +18,10 @@ from hier_docking.funnel.sos.expression import Expression, keys_of, monomial_of
 from hier_docking.verify.sos_conditions import Condition
 from hier_docking.verify.sos_polynomial import Monomial
 
+# It takes a stack of matrices in one constraint, which compiles faster, and can return the point
+# at which Clarabel stalled. Python 3.10 has only an older one.
+_RECENT_CVXPY = tuple(map(int, cp.__version__.split(".")[:2])) >= (1, 9)
+
 
 class SolverFailure(Exception):
     """The solver gave no usable point."""
@@ -162,15 +166,16 @@ class Program:
         if self._within_one:
             constraints += [x[self._within_one] <= 1, x[self._within_one] >= -1]
         for blocks in map(np.array, self._blocks.values()):
-            constraints.append(cp.PSD(cp.reshape(x[blocks.ravel()], blocks.shape, order="C")))
+            for batch in [blocks] if _RECENT_CVXPY else blocks:
+                constraints.append(cp.PSD(cp.reshape(x[batch.ravel()], batch.shape, order="C")))
         problem = cp.Problem(cp.Maximize(objective.values @ x[objective.columns]), constraints)
+        is_lenient = _RECENT_CVXPY and self._solver == cp.CLARABEL
+        options = {"accept_unknown": True} if is_lenient else {}
         try:
             with warnings.catch_warnings():
                 # An inaccurate point will do: only the recheck decides what is proved.
                 warnings.simplefilter("ignore", UserWarning)
-                problem.solve(
-                    solver=self._solver, canon_backend=cp.SCIPY_CANON_BACKEND, accept_unknown=True
-                )
+                problem.solve(solver=self._solver, canon_backend=cp.SCIPY_CANON_BACKEND, **options)
         except cp.SolverError as error:
             raise SolverFailure(f"{self._solver} stopped on numerical trouble") from error
         if x.value is None or not np.isfinite(x.value).all():
