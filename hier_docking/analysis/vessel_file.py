@@ -1,6 +1,7 @@
 """A fit as a vessel file."""
 
 import os
+from pathlib import Path
 
 import numpy as np
 import yaml
@@ -8,8 +9,10 @@ import yaml
 from hier_docking.analysis.identification import Fit
 from hier_docking.arrays import Floats
 from hier_docking.atomic import replacing
+from hier_docking.errors import InputError
 from hier_docking.model.vessel import Vessel
 
+_MARK = "# Fitted by `hier-docking identify`."
 _FITTED = {"mass", "damping", "coriolis"}
 
 
@@ -26,9 +29,19 @@ def fitted_vessel(fit: Fit, base: Vessel | None) -> Vessel | None:
         return None
 
 
+def require_replaceable(path: Path) -> None:
+    """A fit can be made again; a file that someone wrote cannot."""
+    try:
+        is_ours = not path.exists() or path.read_bytes().startswith(_MARK.encode())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+    if not is_ours:
+        raise InputError(f"{path}: exists and is not an earlier fit, so it is kept; choose another")
+
+
 def write_vessel(vessel: Vessel, fit: Fit, path: str | os.PathLike[str]) -> None:
     lines = [
-        "# Fitted by `hier-docking identify`. SI units; axes are surge, sway, yaw.",
+        f"{_MARK} SI units; axes are surge, sway, yaw.",
         f"# Unexplained force (root mean square): {rounded(fit.residual, 2)}",
         f"# Standard error of mass: {rounded(fit.mass_error, 2)}",
         f"# Standard error of damping: {rounded(fit.damping_error, 2)}",

@@ -3,12 +3,16 @@
 import argparse
 import json
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
+from typing import NoReturn
 
 from hier_docking.cli.outcome import Outcome
-from hier_docking.errors import HierDockingError
+from hier_docking.errors import HierDockingError, InputError
 
 COMMANDS = {
     "demo": "synthesize a scenario, dock the ship and write a report",
@@ -24,22 +28,45 @@ COMMANDS = {
 INTERRUPTED = 130
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.print_usage(sys.stderr)
+        raise InputError(message)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit 0 for success, 1 for a negative verdict, 2 for bad input."""
     words = list(sys.argv[1:] if argv is None else argv)
     try:
-        arguments = _parser(words).parse_args(words)
-        outcome: Outcome = arguments.run(arguments)
+        with _terminating_like_ctrl_c():
+            arguments = _parser(words).parse_args(words)
+            outcome: Outcome = arguments.run(arguments)
     except HierDockingError as error:
-        print(f"hier-docking: {error}", file=sys.stderr)
-        if "--json" in words:
-            _show(json.dumps({"error": str(error)}))
-        return error.exit_code
+        return _fail(str(error), error.exit_code, words)
     except KeyboardInterrupt:
-        print("hier-docking: interrupted", file=sys.stderr)
-        return INTERRUPTED
+        return _fail("interrupted", INTERRUPTED, words)
     _show(json.dumps(outcome.data, allow_nan=False) if arguments.json else outcome.text)
     return 0 if outcome.passed else 1
+
+
+@contextmanager
+def _terminating_like_ctrl_c() -> Iterator[None]:
+    """So that `kill` too ends the workers and removes what is half written."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _fail(reason: str, exit_code: int, words: Sequence[str]) -> int:
+    print(f"hier-docking: {reason}", file=sys.stderr)
+    if "--json" in words:
+        _show(json.dumps({"error": reason}))
+    return exit_code
 
 
 def _show(text: str) -> None:
@@ -51,7 +78,7 @@ def _show(text: str) -> None:
 
 
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="hier-docking", description="Dock a ship with a proof.")
+    parser = _Parser(prog="hier-docking", description="Dock a ship with a proof.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hier_docking.analysis.identification import AXES, Fit, identify
 from hier_docking.analysis.summary import plain
-from hier_docking.analysis.vessel_file import fitted_vessel, write_vessel
+from hier_docking.analysis.vessel_file import fitted_vessel, require_replaceable, write_vessel
 from hier_docking.analysis.voyage import read_voyage
 from hier_docking.arrays import Floats
 from hier_docking.cli.bag_options import add_bag_options, print_warnings, reading_of
@@ -33,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Outcome:
     if arguments.out.suffix not in (".yaml", ".yml") or arguments.out.name == "metadata.yaml":
         raise InputError(f"{arguments.out}: is no name for a vessel file; try vessel.yaml")
+    require_replaceable(arguments.out)
     base = None if arguments.vessel is None else load_vessel(arguments.vessel)
     voyage = read_voyage(arguments.bag, reading_of(arguments))
     fit = identify(voyage)

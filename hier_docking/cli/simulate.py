@@ -1,7 +1,6 @@
 """`hier-docking simulate`: one closed loop, with its bag and report."""
 
 import argparse
-import math
 from pathlib import Path
 
 from hier_docking.analysis.analyze import analyze
@@ -10,7 +9,9 @@ from hier_docking.cli.progress import reporting
 from hier_docking.controller.controller import Controller
 from hier_docking.controller.file import load_controller
 from hier_docking.errors import InputError
+from hier_docking.model.document import as_node
 from hier_docking.model.scenario import Scenario, Start
+from hier_docking.model.validation import validated
 from hier_docking.ros import runner
 from hier_docking.simulation.closed_loop import ClosedLoop
 from hier_docking.simulation.recording import record
@@ -56,10 +57,8 @@ def chosen_start(arguments: argparse.Namespace, scenario: Scenario) -> Start:
         if scenario.start is None:
             raise InputError("the scenario has no `start`; give --start N E HEADING_DEG")
         return scenario.start
-    if not all(map(math.isfinite, arguments.start)):
-        raise InputError("--start needs three finite numbers")
-    north, east, heading_deg = arguments.start
-    return Start(north=north, east=east, heading_deg=heading_deg)
+    pose = dict(zip(("north", "east", "heading_deg"), arguments.start, strict=True))
+    return validated(Start, as_node(pose, "--start"))
 
 
 def dock(

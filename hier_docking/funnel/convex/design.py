@@ -78,7 +78,8 @@ def _feasible(
     if proposal is None:
         raise NoControllerError(
             f"no gains were found that hold this vessel with a loop lag of {conditions.lag:.3g} s, "
-            "at any force. A faster loop.rate, less loop.delay or loop.model_error, weaker "
+            "at any force (the search is local and the proof cautious, so some may exist). "
+            "A faster loop.rate, less loop.delay or loop.model_error, weaker "
             "disturbances or slower planner speeds would help"
         )
     lacking = [
