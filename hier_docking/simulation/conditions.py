@@ -50,7 +50,8 @@ def _beyond_by_design(scenario: Scenario, cameras: Cameras) -> dict[str, str]:
     kinds = ", ".join(sorted({fault.kind for fault in settings.faults}))
     checks = {
         "rate": (
-            rate < loop.rate,
+            # A slower sensor will do if the certified delay covers its reuse.
+            rate < loop.rate and cameras.delay + 1 / rate > loop.delay,
             f"measurements come at {rate:g} Hz, where {loop.rate:g} Hz is certified",
         ),
         "delay": (
