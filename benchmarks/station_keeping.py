@@ -42,8 +42,8 @@ def main() -> None:
         print(f"{arguments.seconds:g} s on station took {time.monotonic() - began:.0f} s")
         print(processes.output["tracker"][-1])
     for name, samples in memory.items():
-        first, *_, last = (np.median(part) for part in np.array_split(samples, 10))
-        print(f"{name}: {first:.1f} MiB in the first tenth, {last:.1f} MiB in the last")
+        tenths = (f"{np.median(part):.1f}" for part in np.array_split(samples, 10))
+        print(f"{name}, MiB in each tenth of the time:", *tenths)
 
 
 if __name__ == "__main__":
