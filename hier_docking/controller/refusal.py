@@ -8,6 +8,7 @@ import numpy as np
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.plan import wrap
+from hier_docking.controller.run import is_usable
 from hier_docking.controller.table import Table
 from hier_docking.model.grid import LOSING
 
@@ -20,7 +21,7 @@ _CELLS_PER_RADIAN = 8
 
 def explain(controller: "Controller", state: Sequence[float]) -> str:
     """One sentence of reason and one of advice, for a state that is not winning."""
-    if not math.hypot(*state) < 1e100:
+    if not is_usable(*state):
         return "the start is not winning: the state is not finite"
     pose = np.array(state[:3])
     opening = f"the start ({describe(pose)}) is not winning"

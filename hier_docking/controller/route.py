@@ -8,6 +8,7 @@ import numpy as np
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.plan import FUNNEL, NORTH, SURGE, TIME, Plan, pose_along
+from hier_docking.controller.run import is_usable
 from hier_docking.controller.steering import steer, tube_is_winning
 from hier_docking.errors import CertificateError, NotWinningError
 from hier_docking.model.grid import LOSING
@@ -26,7 +27,7 @@ def openings(controller: "Controller", state: Sequence[float]) -> list[tuple[int
     The law looks ahead, so a plan opens with one period of an input that the vessel already
     keeps: rest if that is near enough, or else its own velocity.
     """
-    if not math.hypot(*state) < 1e100:
+    if not is_usable(*state):
         return []
     pose, velocity = np.array(state[:3]), state[3:]
     found = []

@@ -28,7 +28,7 @@ class Run:
         t, measured = float(t), as_state(state)
         row = self.plan.index(t)
         law = self._funnel(row).law
-        if _usable(t, measured):
+        if is_usable(t, *measured):
             force = law.kernel(law.parameters, self.plan.row_lists, row, t, measured)
             if math.isfinite(sum(force)):
                 return np.array(force)
@@ -46,13 +46,13 @@ class Run:
         """How far out in the funnel the vessel is at least. Over 1 proves that it has left."""
         t, measured = float(t), as_state(state)
         law = self._funnel(self.plan.index(t)).law
-        return law.level(self.plan, t, measured) if _usable(t, measured) else math.inf
+        return law.level(self.plan, t, measured) if is_usable(t, *measured) else math.inf
 
     def surely_holds(self, t: float, state: ArrayLike) -> bool:
         """Whether the measurement shows the vessel to be in the funnel."""
         t, measured = float(t), as_state(state)
         law = self._funnel(self.plan.index(t)).law
-        return _usable(t, measured) and law.surely_holds(self.plan, t, measured)
+        return is_usable(t, *measured) and law.surely_holds(self.plan, t, measured)
 
     def _funnel(self, row: int) -> Funnel:
         return self.controller.funnels[int(self.plan.row_lists[row][FUNNEL])]
@@ -72,6 +72,6 @@ def as_state(state: ArrayLike) -> list[float]:
     return numbers
 
 
-def _usable(t: float, state: list[float]) -> bool:
+def is_usable(*numbers: float) -> bool:
     """False for NaN, and for numbers so large that their squares would overflow."""
-    return math.hypot(t, *state) < 1e100
+    return math.hypot(*numbers) < 1e100
