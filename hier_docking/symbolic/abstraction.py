@@ -77,7 +77,7 @@ def abstract(
     axes, invariant = len(grid.shape), model.invariant_axes(grid, held)
     shape = tuple(1 if axis in invariant else n for axis, n in enumerate(grid.shape))
     boxes = math.prod(shape)
-    require_memory(grid, stencils=boxes * len(held))
+    require_memory(grid.shape, stencils=boxes * len(held))
 
     ends, tubes = np.zeros((2, boxes, len(held), axes, 2), dtype=np.int16)
     usable = np.ones((boxes, len(held)), dtype=bool)

@@ -1,11 +1,11 @@
 """Refusal of problems that cannot fit in memory."""
 
+import math
 import os
 from contextlib import suppress
 from pathlib import Path
 
 from hier_docking.errors import InputError
-from hier_docking.model.grid import Grid
 
 # Ranks and choices in two layouts, the caller's masks, and the packed sets.
 _BYTES_PER_CELL = 12
@@ -15,14 +15,15 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 _GIB = 2**30
 
 
-def require_memory(grid: Grid, stencils: int = 0) -> None:
-    """Raise InputError if the games on this grid would need more memory than there is."""
-    per_stencil = _BYTES_PER_STENCIL + len(grid.shape) * _BYTES_PER_STENCIL_AXIS
-    needed = grid.size * _BYTES_PER_CELL + stencils * per_stencil
+def require_memory(shape: tuple[int, ...], stencils: int = 0) -> None:
+    """Raise InputError if games on a grid of this shape need more memory than there is."""
+    per_stencil = _BYTES_PER_STENCIL + len(shape) * _BYTES_PER_STENCIL_AXIS
+    cells = math.prod(shape)
+    needed = cells * _BYTES_PER_CELL + stencils * per_stencil
     limit = _memory_limit()
     if needed > limit:
         raise InputError(
-            f"a grid of {' x '.join(map(str, grid.shape))} = {grid.size:,} cells needs about "
+            f"a grid of {' x '.join(map(str, shape))} = {cells:,} cells needs about "
             f"{needed / _GIB:,.1f} GiB, and this machine has {limit / _GIB:,.1f} GiB; "
             f"use fewer cells{' or inputs' if stencils else ''}"
         )

@@ -9,15 +9,14 @@ from hier_docking.controller.controller import Controller
 from hier_docking.controller.funnel import Funnel
 from hier_docking.errors import InputError, NoControllerError
 from hier_docking.model.geometry import clearance
-from hier_docking.model.grid import Grid
 from hier_docking.model.scenario import Approach, Scenario
+from hier_docking.symbolic.memory import require_memory
 from hier_docking.synthesis import funnels, tuning
 from hier_docking.synthesis.diagnosis import narrowest_gap
 from hier_docking.synthesis.funnels import Progress
 from hier_docking.synthesis.phases import WIDE, Layout
 from hier_docking.synthesis.settings import SPEED_KEYS, Pace, transit_grid
 from hier_docking.synthesis.stopwatch import Stopwatch
-from hier_docking.synthesis.tables import require_memory
 
 _CARE = (1.0, 0.5, 0.25)
 _NARROW_FORCE_SHARES = (0.7, 0.85, 0.95)
@@ -70,7 +69,7 @@ class Attempts:
         scenario = self._scenario
         pace = tuning.transit_pace(scenario, care)
         cells = tuning.transit_cells(scenario, pace, care)
-        require_memory(Grid((0, 0, 0), (1, 1, 1), cells, (False, False, True)))  # before any work
+        require_memory(cells)  # before any work
         self._progress("designing the funnel")
         with self._stopwatch.timing("funnel"):
             funnel = funnels.single_funnel(scenario, pace, self._progress)

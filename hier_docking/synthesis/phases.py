@@ -13,12 +13,13 @@ from hier_docking.controller.table import Table
 from hier_docking.errors import NoControllerError
 from hier_docking.model.grid import LOSING, Grid
 from hier_docking.model.scenario import Scenario
+from hier_docking.symbolic.memory import require_memory
 from hier_docking.synthesis.diagnosis import why_no_target
 from hier_docking.synthesis.free_space import free_cells, target_cells
 from hier_docking.synthesis.funnels import Progress
 from hier_docking.synthesis.settings import Pace, local_grid, transit_grid
 from hier_docking.synthesis.stopwatch import Stopwatch
-from hier_docking.synthesis.tables import require_memory, solve_table
+from hier_docking.synthesis.tables import solve_table
 from hier_docking.synthesis.tuning import target_box
 
 WIDE, NARROW = 0, 1
@@ -94,7 +95,7 @@ class Layout:
         return local_grid(centre, keys["reach"], keys["cells"])
 
     def _free_cells(self, grid: Grid, funnel: int) -> Bools:
-        require_memory(grid)
+        require_memory(grid.shape)
         with self._stopwatch.timing("abstraction"):
             return free_cells(self.scenario, grid, self.funnels[funnel].bound)
 

@@ -8,10 +8,7 @@ from hier_docking.controller.table import Table
 from hier_docking.model.grid import Grid
 from hier_docking.symbolic.abstraction import abstract
 from hier_docking.symbolic.games import reach
-from hier_docking.symbolic.memory import require_memory
 from hier_docking.synthesis.kinematics import Kinematics
-
-__all__ = ["require_memory", "solve_table"]
 
 
 def solve_table(

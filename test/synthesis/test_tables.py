@@ -9,9 +9,10 @@ from hier_docking.model.grid import Grid
 from hier_docking.symbolic import cells
 from hier_docking.symbolic.abstraction import abstract
 from hier_docking.symbolic.games import reach
+from hier_docking.symbolic.memory import require_memory
 from hier_docking.synthesis.free_space import free_cells
 from hier_docking.synthesis.kinematics import Kinematics
-from hier_docking.synthesis.tables import require_memory, solve_table
+from hier_docking.synthesis.tables import solve_table
 
 GRID = Grid((0, 0, -math.pi), (6, 4, math.pi), (70, 45, 36), (False, False, True))
 INPUTS = np.array(list(itertools.product([0, 0.1, 0.2], [-0.05, 0, 0.05], [-0.1, 0, 0.1])))
@@ -66,7 +67,6 @@ def test_stored_inputs_lead_round_a_wall_and_then_stay():
 
 
 def test_a_grid_beyond_any_memory_is_refused_with_its_size():
-    huge = Grid(GRID.lower, GRID.upper, (10**6, 10**6, 360), GRID.wraps)
     with pytest.raises(InputError, match=r"360,000,000,000,000 cells needs about [\d,.]+ GiB"):
-        require_memory(huge)
-    require_memory(GRID)
+        require_memory((10**6, 10**6, 360))
+    require_memory(GRID.shape)
