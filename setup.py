@@ -76,7 +76,7 @@ setup(
             "pytest>=8",
             "shoeboxpy>=1",
         ],
-        "lint": ["import-linter>=2", "mypy>=1.10", "ruff>=0.6", "types-PyYAML"],
+        "lint": ["import-linter>=2.6", "mypy>=1.10", "ruff>=0.6", "types-PyYAML"],
     },
     zip_safe=False,
 )

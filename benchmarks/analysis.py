@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 
 import hier_docking as hd
-from hier_docking.analysis.bag_writer import BagWriter
-from hier_docking.analysis.message_types import message_class
+from hier_docking.bags.message_types import message_class
+from hier_docking.bags.writer import BagWriter
 from hier_docking.controller.controller import Controller
-from hier_docking.controller.reference import Reference
+from hier_docking.controller.supervisor.reference import Reference
 from hier_docking.messages.build import Builder
 from hier_docking.messages.read import NANOSECONDS, Status
 from hier_docking.messages.reference import reference_message

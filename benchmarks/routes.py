@@ -5,8 +5,8 @@ from unittest import mock
 import numpy as np
 
 import hier_docking as hd
-from hier_docking.controller import steering
 from hier_docking.controller.controller import Controller
+from hier_docking.controller.guidance import steering
 from hier_docking.controller.plan import FUNNEL, SURGE
 
 STARTS = 200

@@ -9,8 +9,8 @@ import numpy as np
 import psutil
 
 import hier_docking as hd
-from hier_docking.ros import graph
-from hier_docking.ros.runner import Processes, private_domain
+from hier_docking.ros.launch import graph
+from hier_docking.ros.launch.runner import Processes, private_domain
 
 MIB = 1 << 20
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 import hier_docking as hd
-from hier_docking.controller.tracker import Tracker
+from hier_docking.controller.supervisor.tracker import Tracker
 from hier_docking.simulation.closed_loop import ClosedLoop
 
 SCENARIO, REPLAYS = "paper", 10

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from hier_docking.errors import CertificateError, InputError, NoControllerError, NotWinningError
 
 if TYPE_CHECKING:
-    from hier_docking.controller.file import load_controller
+    from hier_docking.controller.controller import load_controller
     from hier_docking.model.loading import load_scenario
     from hier_docking.synthesis.pipeline import synthesize
 
@@ -21,7 +21,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "load_controller": "controller.file",
+    "load_controller": "controller.controller",
     "load_scenario": "model.loading",
     "synthesize": "synthesis.pipeline",
 }

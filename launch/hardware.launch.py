@@ -1,7 +1,7 @@
 """Planner, tracker and allocator for a real vessel. No thrust flows before `start`."""
 
 from hier_docking.errors import InputError
-from hier_docking.ros import graph, launching
+from hier_docking.ros.launch import graph, launching
 
 ARGUMENTS = {
     "parameters": (None, "the vessel's parameter file; see config/ros/"),

@@ -2,7 +2,7 @@
 
 import re
 
-from hier_docking.ros import graph, launching
+from hier_docking.ros.launch import graph, launching
 
 ARGUMENTS = {
     "scenario": ("paper", "a scenario file or shipped name"),

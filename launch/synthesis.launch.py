@@ -1,6 +1,6 @@
 """Compute a controller file from a scenario."""
 
-from hier_docking.ros import graph, launching
+from hier_docking.ros.launch import graph, launching
 
 ARGUMENTS = {
     "scenario": ("paper", "a scenario file or shipped name"),

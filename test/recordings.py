@@ -6,12 +6,12 @@ import numpy as np
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
 import hier_docking as hd
-from hier_docking.analysis.bag_writer import BagWriter
-from hier_docking.analysis.message_types import message_class, typestore
+from hier_docking.bags.message_types import message_class, typestore
+from hier_docking.bags.writer import BagWriter
 from hier_docking.controller.controller import Controller
 from hier_docking.controller.funnel import ErrorBound, Funnel
 from hier_docking.controller.plan import Plan, pose_along
-from hier_docking.controller.reference import Reference
+from hier_docking.controller.supervisor.reference import Reference
 from hier_docking.messages.build import Builder
 from hier_docking.messages.frames import NED
 from hier_docking.messages.read import Status

@@ -15,11 +15,11 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy  # noqa: E402
 from rclpy.signals import SignalHandlerOptions  # noqa: E402
 from std_srvs.srv import Trigger  # noqa: E402
 
-from hier_docking.controller.status import Report  # noqa: E402
+from hier_docking.controller.supervisor.status import Report  # noqa: E402
 from hier_docking.messages import read  # noqa: E402
 from hier_docking.messages.build import Builder  # noqa: E402
+from hier_docking.ros.launch.runner import Processes, private_domain  # noqa: E402
 from hier_docking.ros.node import DIAGNOSTICS, message_class  # noqa: E402
-from hier_docking.ros.runner import Processes, private_domain  # noqa: E402
 
 BEST_EFFORT = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 build = Builder(message_class)

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 import hier_docking as hd
-from hier_docking.controller.planner import Planner
-from hier_docking.controller.tracker import Tracker
+from hier_docking.controller.supervisor.planner import Planner
+from hier_docking.controller.supervisor.tracker import Tracker
 from hier_docking.model.simulation import Simulation
 from hier_docking.simulation.world import World
+from hier_docking.synthesis.on_demand import replan
 
 QUICK = Path(__file__).with_name("quick_basin.yaml")
 FAR_START = (1.0, 2.5, 0.0)
@@ -32,7 +33,10 @@ class Voyage:
         self.controller = controller = controller or quick_controller()
         scenario = controller.scenario.model_copy(update={"simulation": Simulation(**simulation)})
         self.world = World(scenario, [*start, 0, 0, 0])
-        self.planner, self.tracker = Planner(controller), Tracker(controller, witnessed=witnessed)
+        self.planner, self.tracker = (
+            Planner(controller, replan),
+            Tracker(controller, witnessed=witnessed),
+        )
         self.spoil, self.push, self.tick = spoil, np.zeros(3), TICK
         self.forces, self.states, self.reports = [], [], []
 

@@ -1,1 +1,1 @@
-"""Bags, metrics, reports and pictures."""
+"""From a bag to metrics, a verdict, a report and pictures."""

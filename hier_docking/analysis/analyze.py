@@ -9,14 +9,14 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from hier_docking.analysis.evidence import Evidence
+from hier_docking.analysis.metrics.evidence import Evidence
 from hier_docking.analysis.printable import printable
 from hier_docking.analysis.report.charts import draw_figures, save_figure
 from hier_docking.analysis.report.page import write_page
+from hier_docking.analysis.report.summary import summarize
 from hier_docking.analysis.report.tables import write_events, write_run
-from hier_docking.analysis.summary import summarize
+from hier_docking.analysis.runlog.voyage import Reading, read_voyage
 from hier_docking.analysis.verdict import Verdict, judge
-from hier_docking.analysis.voyage import Reading, read_voyage
 from hier_docking.atomic import replacing
 from hier_docking.controller.controller import Controller
 

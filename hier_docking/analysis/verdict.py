@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from hier_docking.analysis.evidence import Evidence
-from hier_docking.analysis.legs import Leg
-from hier_docking.analysis.signals import Signal
-from hier_docking.analysis.surroundings import in_force
-from hier_docking.analysis.voyage import Event
+from hier_docking.analysis.metrics.evidence import Evidence
+from hier_docking.analysis.metrics.legs import Leg
+from hier_docking.analysis.metrics.signals import Signal
+from hier_docking.analysis.metrics.surroundings import in_force
+from hier_docking.analysis.runlog.voyage import Event
 from hier_docking.model.geometry import in_target
 
 # How many periods before a breach are searched for its cause.

@@ -6,7 +6,7 @@ from pathlib import Path
 from hier_docking.analysis.analyze import analyze
 from hier_docking.cli.bag_options import add_bag_options, print_warnings, reading_of
 from hier_docking.cli.outcome import Outcome
-from hier_docking.controller.file import load_controller
+from hier_docking.controller.controller import load_controller
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable
 
 from hier_docking.analysis.printable import printable
-from hier_docking.analysis.voyage import Reading
+from hier_docking.analysis.runlog.voyage import Reading
 
 
 def add_bag_options(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from hier_docking.cli.outcome import Outcome
-from hier_docking.controller.file import load_controller
+from hier_docking.controller.controller import load_controller
 from hier_docking.simulation.campaign.summary import describe, summarize
 from hier_docking.simulation.campaign.workers import run_campaign
 

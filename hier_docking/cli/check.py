@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from hier_docking.cli.outcome import Outcome
-from hier_docking.controller.file import load_controller
+from hier_docking.controller.controller import load_controller
 from hier_docking.errors import InputError
-from hier_docking.model.shipped import find
-from hier_docking.ros.graph import NodeSpec
-from hier_docking.ros.inspection import inspect
-from hier_docking.ros.parameter_file import read_parameters
+from hier_docking.model.files.shipped import find
+from hier_docking.ros.io.inspection import inspect
+from hier_docking.ros.launch.graph import NodeSpec
+from hier_docking.ros.launch.parameter_file import read_parameters
 from hier_docking.ros.process import ros_context
 
 

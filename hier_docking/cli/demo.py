@@ -7,7 +7,7 @@ from hier_docking.cli.outcome import Outcome
 from hier_docking.cli.progress import reporting
 from hier_docking.cli.simulate import add_run_options, chosen_start, dock, require_ros
 from hier_docking.model.loading import load_scenario
-from hier_docking.ros import runner
+from hier_docking.ros.launch import runner
 from hier_docking.simulation.results import replacing_results
 from hier_docking.synthesis.pipeline import synthesize
 

@@ -4,10 +4,14 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
-from hier_docking.analysis.identification import AXES, Fit, identify
-from hier_docking.analysis.summary import plain
-from hier_docking.analysis.vessel_file import fitted_vessel, require_replaceable, write_vessel
-from hier_docking.analysis.voyage import read_voyage
+from hier_docking.analysis.identification.fit import AXES, Fit, identify
+from hier_docking.analysis.identification.vessel_file import (
+    fitted_vessel,
+    require_replaceable,
+    write_vessel,
+)
+from hier_docking.analysis.report.summary import plain
+from hier_docking.analysis.runlog.voyage import read_voyage
 from hier_docking.arrays import Floats
 from hier_docking.cli.bag_options import add_bag_options, print_warnings, reading_of
 from hier_docking.cli.outcome import Outcome

@@ -7,8 +7,8 @@ from hier_docking.analysis.pictures.layout import FORMATS, save_figure
 from hier_docking.analysis.pictures.scenario import scenario_figure
 from hier_docking.analysis.pictures.winning import controller_figure
 from hier_docking.cli.outcome import Outcome
-from hier_docking.controller.archive import is_archive
-from hier_docking.controller.file import load_controller
+from hier_docking.controller.controller import load_controller
+from hier_docking.controller.storage.archive import is_archive
 from hier_docking.model.loading import load_scenario
 
 

@@ -6,13 +6,12 @@ from pathlib import Path
 from hier_docking.analysis.analyze import analyze
 from hier_docking.cli.outcome import Outcome
 from hier_docking.cli.progress import reporting
-from hier_docking.controller.controller import Controller
-from hier_docking.controller.file import load_controller
+from hier_docking.controller.controller import Controller, load_controller
 from hier_docking.errors import InputError
-from hier_docking.model.document import as_node
+from hier_docking.model.files.document import as_node
+from hier_docking.model.files.validation import validated
 from hier_docking.model.scenario import Scenario, Start
-from hier_docking.model.validation import validated
-from hier_docking.ros import runner
+from hier_docking.ros.launch import runner
 from hier_docking.simulation.closed_loop import ClosedLoop
 from hier_docking.simulation.recording import record
 from hier_docking.simulation.results import BAG, replacing_results

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import asdict
 
 from hier_docking.cli.outcome import Outcome
-from hier_docking.controller.file import load_controller
+from hier_docking.controller.controller import load_controller
 from hier_docking.errors import InputError
 from hier_docking.verify import verify_controller
 

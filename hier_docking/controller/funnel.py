@@ -1,37 +1,16 @@
 """A tracking law with the error bound that is certified for it."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
-from typing import Any, Protocol
+from typing import Any
 
-from hier_docking.controller.plan import Numbers, Plan
+from hier_docking.controller.laws.convex import ConvexLaw
+from hier_docking.controller.laws.interface import Law
+from hier_docking.controller.laws.sos import SosLaw
 from hier_docking.errors import InputError
 
-Kernel = Callable[[Numbers, Numbers, int, float, Numbers], tuple[float, float, float]]
 Speeds = tuple[tuple[float, float], ...]
-
-_LAW_MODULES = {"convex": "convex_law", "sos": "sos_law"}
-
-
-class Law(Protocol):
-    """What runs aboard for one funnel. Each law module builds it with `build_law(funnel)`."""
-
-    #: Portable (parameters, plan rows, active row, t, measured state) -> force within the limit.
-    kernel: Kernel
-    parameters: list[float]
-
-    def admits(self, velocity: Sequence[float], held: Sequence[float]) -> bool:
-        """Whether a vessel at this measured velocity is surely in the funnel of a reference
-        that starts a period at its measured pose with the input `held`."""
-
-    def surely_holds(self, plan: Plan, t: float, state: Sequence[float]) -> bool:
-        """Whether this measurement shows the vessel to be in the funnel, as one does at a start."""
-
-    def level(self, plan: Plan, t: float, state: Sequence[float]) -> float:
-        """How far out in the funnel the vessel is at least. Over 1 proves that it has left."""
 
 
 @dataclass(frozen=True)
@@ -71,10 +50,11 @@ class Funnel:
 
     @cached_property
     def law(self) -> Law:
-        if self.method not in _LAW_MODULES:
-            raise InputError(
-                "this controller has no tracking law, since its error bound was given "
-                "(funnel.method: given); follow run.reference(t) with your own tracker"
-            )
-        law: Law = import_module(f"{__package__}.{_LAW_MODULES[self.method]}").build_law(self)
-        return law
+        if self.method == "convex":
+            return ConvexLaw(self.design, self.period)
+        if self.method == "sos":
+            return SosLaw(self.design)
+        raise InputError(
+            "this controller has no tracking law, since its error bound was given "
+            "(funnel.method: given); follow run.reference(t) with your own tracker"
+        )

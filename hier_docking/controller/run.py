@@ -1,7 +1,6 @@
 """One run: a plan, and the force that follows it."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,17 +8,15 @@ from numpy.typing import ArrayLike
 from hier_docking.arrays import Floats
 from hier_docking.controller.funnel import ErrorBound, Funnel
 from hier_docking.controller.plan import FUNNEL, Plan
+from hier_docking.controller.solution import Solution
 from hier_docking.errors import InputError
-
-if TYPE_CHECKING:
-    from hier_docking.controller.controller import Controller
 
 
 class Run:
     """Times are seconds since the start. A state is [north, east, heading, surge, sway,
     yaw_rate] as sensors give it."""
 
-    def __init__(self, controller: "Controller", plan: Plan) -> None:
+    def __init__(self, controller: Solution, plan: Plan) -> None:
         self.controller, self.plan = controller, plan
 
     def force(self, t: float, state: ArrayLike) -> Floats:

@@ -6,9 +6,9 @@ import numpy as np
 
 from hier_docking.arrays import Floats
 from hier_docking.errors import InputError
+from hier_docking.exact.arithmetic import Rationals
 from hier_docking.general.models import AbstractModel, Map, expand, variables
 from hier_docking.general.sets import as_box
-from hier_docking.verify.exact import Rationals
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,8 @@ from hier_docking.errors import InputError
 from hier_docking.general.embedding import Embedding
 from hier_docking.general.models import AbstractModel, System, expand, variables
 from hier_docking.general.sets import as_box, as_vector
-from hier_docking.verify.sos_conditions import Limit, Tracking
-from hier_docking.verify.sos_polynomial import Polynomial, rational
+from hier_docking.polynomial.conditions import Limit, Tracking
+from hier_docking.polynomial.rational import Polynomial, rational
 
 
 class ErrorDynamics:

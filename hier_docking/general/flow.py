@@ -10,8 +10,8 @@ from hier_docking.arrays import Floats
 from hier_docking.errors import InputError
 from hier_docking.general.models import AbstractModel, expand, variables
 from hier_docking.general.sets import as_box
+from hier_docking.polynomial.rational import Polynomial
 from hier_docking.symbolic.models import IntervalModel
-from hier_docking.verify.sos_polynomial import Polynomial
 
 
 class Flow:

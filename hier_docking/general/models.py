@@ -11,7 +11,7 @@ import numpy as np
 
 from hier_docking.errors import InputError
 from hier_docking.general.sets import Box
-from hier_docking.verify.sos_polynomial import Polynomial
+from hier_docking.polynomial.rational import Polynomial
 
 #: (state, input, disturbance) -> the rate of each state. It is called with arrays of polynomials.
 Dynamics = Callable[[Any, Any, Any], Sequence[Any]]

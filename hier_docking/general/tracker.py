@@ -16,9 +16,10 @@ from hier_docking.general.embedding import Embedding
 from hier_docking.general.error_dynamics import ErrorDynamics
 from hier_docking.general.models import AbstractModel, Map, System, expand, variables
 from hier_docking.general.sets import as_vector
-from hier_docking.verify.sos_certificate import Certificate, check_certificate, read_candidate
-from hier_docking.verify.sos_conditions import Candidate
-from hier_docking.verify.sos_polynomial import Polynomial
+from hier_docking.polynomial.certificate import Certificate, read_candidate
+from hier_docking.polynomial.conditions import Candidate
+from hier_docking.polynomial.rational import Polynomial
+from hier_docking.verify.funnels.sos_certificate import check_certificate
 
 # V is evaluated in floating point, so a start on the very boundary is not admitted.
 _ADMITTED_LEVEL = 1 - 1e-9

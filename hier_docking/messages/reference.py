@@ -18,7 +18,7 @@ import numpy as np
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.plan import FUNNEL, HEADING, NORTH, SURGE, TIME, YAW_RATE, Plan
-from hier_docking.controller.reference import Cause, Reference
+from hier_docking.controller.supervisor.reference import Cause, Reference
 from hier_docking.errors import InputError
 from hier_docking.messages import read
 from hier_docking.messages.build import Builder

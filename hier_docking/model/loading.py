@@ -4,15 +4,15 @@ import os
 from pathlib import Path
 
 from hier_docking.errors import InputError
-from hier_docking.model.document import Node, as_node
 from hier_docking.model.fields import Positive, Section, suggestion
+from hier_docking.model.files.document import Node, as_node
+from hier_docking.model.files.shipped import Kind, find
+from hier_docking.model.files.validation import validated
+from hier_docking.model.files.yaml_reader import read_yaml
 from hier_docking.model.harbour import Box, Obstacle
 from hier_docking.model.scaling import froude_scaled
 from hier_docking.model.scenario import FORMAT, Scenario
-from hier_docking.model.shipped import Kind, find
-from hier_docking.model.validation import validated
 from hier_docking.model.vessel import Vessel
-from hier_docking.model.yaml_reader import read_yaml
 
 MAX_EXTENDS = 32
 
@@ -114,7 +114,7 @@ def _with_map(root: Node) -> tuple[Node, tuple[Obstacle, ...]]:
     """The map's land, and its water's extent as the workspace unless one is given."""
     if (entry := _entry(root, "map")) is None:
         return root, ()
-    from hier_docking.model.nav2_map import read_map  # Only maps need Pillow.
+    from hier_docking.model.files.nav2_map import read_map  # Only maps need Pillow.
 
     given = _entry(root, "workspace")
     workspace = validated(Box, given, ["workspace"]) if given else None

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from hier_docking.model import harbour, scenario, simulation, thrusters, vessel
-from hier_docking.model.document import as_node
 from hier_docking.model.fields import Section
+from hier_docking.model.files.document import as_node
+from hier_docking.model.files.validation import validated
 from hier_docking.model.scenario import Scenario
-from hier_docking.model.validation import validated
 
 # Each quantity grows by the length factor to this power.
 _LENGTH, _AREA, _TIME, _MASS, _FORCE = 1, 2, 0.5, 3, 3

@@ -16,7 +16,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.validate_topic_name import validate_topic_name
 
-from hier_docking.controller.status import Report
+from hier_docking.controller.supervisor.status import Report
 from hier_docking.errors import InputError
 from hier_docking.messages.build import Builder
 from hier_docking.messages.read import NANOSECONDS, Message, Status

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from hier_docking.messages.frames import Frames
-from hier_docking.model.document import as_node
 from hier_docking.model.fields import NonNegative, Number, Positive, Section
-from hier_docking.model.validation import validated
+from hier_docking.model.files.document import as_node
+from hier_docking.model.files.validation import validated
 
 MESSAGE_TYPES = {
     "odometry": "nav_msgs/Odometry",

@@ -5,11 +5,12 @@ from numpy.typing import ArrayLike
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.controller import Controller
-from hier_docking.controller.planner import Planner
-from hier_docking.controller.reference import Reference
-from hier_docking.controller.tracker import Tracker
+from hier_docking.controller.supervisor.planner import Planner
+from hier_docking.controller.supervisor.reference import Reference
+from hier_docking.controller.supervisor.tracker import Tracker
 from hier_docking.simulation.sensors import EPOCH, Measurement
 from hier_docking.simulation.world import Readings, World
+from hier_docking.synthesis.on_demand import replan
 
 _SECONDS_AT_REST = 2.0
 
@@ -25,7 +26,7 @@ class ClosedLoop:
         scenario = controller.scenario
         filtered = scenario.simulation.motion_capture.filter_rate is not None
         self.world = World(scenario, start, seed)
-        self.planner = Planner(controller)
+        self.planner = Planner(controller, replan)
         self.tracker = Tracker(controller, witnessed=filtered)
         self.readings = Readings()
         self.sent: Reference | None = None

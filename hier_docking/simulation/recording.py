@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from hier_docking.analysis.bag_writer import BagWriter
-from hier_docking.analysis.message_types import message_class
+from hier_docking.bags.message_types import message_class
+from hier_docking.bags.writer import BagWriter
 from hier_docking.messages.build import Builder
 from hier_docking.messages.read import NANOSECONDS, Message, Status
 from hier_docking.messages.reference import reference_message

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.plan import wrap
-from hier_docking.controller.status import Report
+from hier_docking.controller.supervisor.status import Report
 from hier_docking.errors import InputError
 from hier_docking.model.scenario import Scenario
 from hier_docking.simulation.conditions import Conditions

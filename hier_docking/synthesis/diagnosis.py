@@ -5,7 +5,7 @@ import shapely
 from hier_docking.arrays import Floats
 from hier_docking.controller.controller import Controller
 from hier_docking.controller.funnel import ErrorBound
-from hier_docking.controller.refusal import explain
+from hier_docking.controller.guidance.refusal import explain
 from hier_docking.model.geometry import clearance, land, shape_of
 from hier_docking.model.grid import Grid
 from hier_docking.model.scenario import Scenario

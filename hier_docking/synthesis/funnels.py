@@ -10,8 +10,8 @@ from hier_docking.errors import CertificateError, NoControllerError
 from hier_docking.model.scenario import Scenario
 from hier_docking.synthesis import cache
 from hier_docking.synthesis.settings import Pace
-from hier_docking.verify.convex import check_convex
-from hier_docking.verify.handover import settling_time
+from hier_docking.verify.funnels.convex import check_convex
+from hier_docking.verify.funnels.handover import settling_time
 
 Progress = Callable[[str], None]
 
@@ -26,7 +26,7 @@ def single_funnel(scenario: Scenario, pace: Pace, progress: Progress) -> Funnel:
     if settings.method == "convex":
         return _convex(scenario, pace)
 
-    from hier_docking.verify.sos import check_sos
+    from hier_docking.verify.funnels.sos import check_sos
 
     def design() -> Funnel:
         from hier_docking.funnel.sos.ship import design_sos_funnel

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hier_docking.arrays import Bools, Floats
-from hier_docking.controller.controller import Phase
 from hier_docking.controller.funnel import Funnel
+from hier_docking.controller.solution import Phase
 from hier_docking.controller.table import Table
 from hier_docking.errors import NoControllerError
 from hier_docking.model.grid import LOSING, Grid

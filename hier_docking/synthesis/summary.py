@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import yaml
 
-from hier_docking.controller.controller import Controller, Phase
+from hier_docking.controller.controller import Controller
 from hier_docking.controller.funnel import Funnel
+from hier_docking.controller.solution import Phase
 from hier_docking.model.scenario import Scenario
 from hier_docking.synthesis.diagnosis import why_not_from
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.funnel import ErrorBound
-from hier_docking.controller.inverse_dynamics import turning_tensor
+from hier_docking.controller.laws.inverse_dynamics import turning_tensor
 from hier_docking.model.geometry import clearance
 from hier_docking.model.harbour import Target
 from hier_docking.model.scenario import Approach, Motion, Scenario

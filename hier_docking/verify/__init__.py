@@ -1,4 +1,4 @@
-"""Checks of a saved controller. They use no solver, and no code of the synthesis."""
+"""Checks of a saved controller. They share only `exact` and `polynomial` with the solvers."""
 
 from hier_docking.verify.report import Check, Report, verify_controller
 

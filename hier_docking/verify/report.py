@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from hier_docking.controller.consistency import check_consistency
 from hier_docking.controller.controller import Controller
 from hier_docking.controller.funnel import ErrorBound, Funnel
+from hier_docking.controller.storage.consistency import check_consistency
 from hier_docking.errors import CertificateError
 from hier_docking.model.scenario import Scenario
-from hier_docking.verify.convex import check_convex
-from hier_docking.verify.handover import check_handovers
-from hier_docking.verify.sos import check_sos
-from hier_docking.verify.table import check_phase
+from hier_docking.verify.funnels.convex import check_convex
+from hier_docking.verify.funnels.handover import check_handovers
+from hier_docking.verify.funnels.sos import check_sos
+from hier_docking.verify.tables.table import check_phase
 
 _FUNNEL_CHECKS = {"convex": check_convex, "sos": check_sos}
 

@@ -16,11 +16,11 @@ from mcap.reader import make_reader
 from recordings import BUILD, Log, serialized, stamp
 from rosbags.rosbag2 import Reader
 
-from hier_docking.analysis import bag_writer
-from hier_docking.analysis.bag_writer import BagWriter
-from hier_docking.analysis.bags.bag import open_bag
-from hier_docking.analysis.topics import ODOMETRY
-from hier_docking.analysis.voyage import Reading, read_voyage
+from hier_docking.analysis.runlog.topics import ODOMETRY
+from hier_docking.analysis.runlog.voyage import Reading, read_voyage
+from hier_docking.bags import writer as bag_writer
+from hier_docking.bags.bag import open_bag
+from hier_docking.bags.writer import BagWriter
 from hier_docking.errors import InputError
 
 COUNT = 400
@@ -227,7 +227,7 @@ def test_a_full_disk_is_a_clear_error(tmp_path, monkeypatch):
 def test_a_killed_recorder_has_saved_what_it_heard_before_a_silence(tmp_path):
     script = f"""
 import sys
-from hier_docking.analysis.bag_writer import BagWriter
+from hier_docking.bags.writer import BagWriter
 writer = BagWriter(sys.argv[1])
 writer.add_topic("/odom", "{ODOMETRY}")
 for n in range(100):

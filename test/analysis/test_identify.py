@@ -8,8 +8,8 @@ from recordings import BUILD, Log
 from scipy.integrate import solve_ivp
 from shoeboxpy import model3dof, model6dof
 
-from hier_docking.analysis.identification import identify
-from hier_docking.analysis.voyage import Reading, read_voyage
+from hier_docking.analysis.identification.fit import identify
+from hier_docking.analysis.runlog.voyage import Reading, read_voyage
 from hier_docking.cli import main
 from hier_docking.model.loading import load_vessel
 

@@ -5,8 +5,8 @@ import pytest
 from recordings import BUILD, EPOCH, Log, make_controller, make_plan, make_run, stamp
 
 from hier_docking.analysis.analyze import analyze
-from hier_docking.analysis.message_types import message_class
-from hier_docking.analysis.voyage import Reading, read_voyage
+from hier_docking.analysis.runlog.voyage import Reading, read_voyage
+from hier_docking.bags.message_types import message_class
 from hier_docking.errors import InputError
 from hier_docking.messages.build import Builder
 from hier_docking.messages.frames import Frames

@@ -11,9 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hier_docking import InputError, load_controller, load_scenario
-from hier_docking.controller import archive
-from hier_docking.controller.controller import Controller, Phase
+from hier_docking.controller.controller import Controller
 from hier_docking.controller.funnel import ErrorBound, Funnel
+from hier_docking.controller.solution import Phase
+from hier_docking.controller.storage import archive
 from hier_docking.controller.table import Table
 from hier_docking.model.grid import Grid
 

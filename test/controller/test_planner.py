@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from supervision import Voyage
 
-from hier_docking.controller.status import RefusedError
+from hier_docking.controller.supervisor.status import RefusedError
 from hier_docking.errors import InputError, NotWinningError
 from hier_docking.model.geometry import clearance, in_target
 from hier_docking.model.harbour import Box

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import hier_docking as hd
-from hier_docking.controller import steering
+from hier_docking.controller.guidance import steering
+from hier_docking.controller.guidance.route import reroute, station, stop
 from hier_docking.controller.plan import FUNNEL, SURGE, TIME
-from hier_docking.controller.route import reroute, station, stop
 from hier_docking.controller.run import Run
 from hier_docking.model.geometry import clearance, in_target
 from hier_docking.model.harbour import Box, Target

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hier_docking.controller.laws.smoothing import nearest_knot, smooth_heading, smooth_position
 from hier_docking.controller.plan import Plan, pose_along
-from hier_docking.controller.smoothing import nearest_knot, smooth_heading, smooth_position
 
 RAMP, BLEND = 1.7, 0.6
 inputs = st.tuples(*[st.floats(-0.3, 0.3)] * 3)

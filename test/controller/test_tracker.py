@@ -7,12 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from supervision import EPOCH, FAR_START, Voyage, quick_controller
 
-from hier_docking.controller.planner import Planner
-from hier_docking.controller.status import RefusedError, Report
-from hier_docking.controller.tolerances import Tolerances
-from hier_docking.controller.tracker import Tracker
+from hier_docking.controller.supervisor.planner import Planner
+from hier_docking.controller.supervisor.status import RefusedError, Report
+from hier_docking.controller.supervisor.tolerances import Tolerances
+from hier_docking.controller.supervisor.tracker import Tracker
 from hier_docking.model.geometry import in_target
 from hier_docking.model.scaling import froude_scaled
+from hier_docking.synthesis.on_demand import replan
 
 
 def changed(index, change):
@@ -225,7 +226,7 @@ def test_a_clock_that_steps_back_is_a_fault_from_which_start_recovers():
     assert not tracker.step(100.0).any()
     assert (tracker.state, tracker.report().broken) == ("fault", "clock")
     assert tracker.measure(100.1, 100.1, state)
-    tracker.follow(100.1, Planner(tracker.controller).start(100.1, state))
+    tracker.follow(100.1, Planner(tracker.controller, replan).start(100.1, state))
     assert tracker.state == "tracking"
 
 
@@ -259,7 +260,7 @@ def test_no_measurement_gives_a_force_that_is_not_finite_or_over_the_limit(heard
     controller, state = quick_controller(), [*FAR_START, 0, 0, 0]
     tracker = Tracker(controller)
     tracker.measure(EPOCH, EPOCH, state)
-    tracker.follow(EPOCH, Planner(controller).start(EPOCH, state))
+    tracker.follow(EPOCH, Planner(controller, replan).start(EPOCH, state))
     for count, (age, sample) in enumerate(heard):
         now = EPOCH + count / 10
         tracker.measure(now, now - age, sample)

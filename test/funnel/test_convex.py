@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 
 import hier_docking as hd
+from hier_docking.controller.laws.smoothing import smooth_heading, smooth_position
 from hier_docking.controller.plan import pose_along
-from hier_docking.controller.smoothing import smooth_heading, smooth_position
+from hier_docking.exact.arithmetic import is_psd, rationals, sqrt_above
 from hier_docking.funnel import solver
 from hier_docking.funnel.convex.design import design_convex_funnel
 from hier_docking.model.scenario import Scenario
-from hier_docking.verify.convex import check_convex
-from hier_docking.verify.exact import is_psd, rationals, sqrt_above
-from hier_docking.verify.handover import check_handovers
+from hier_docking.verify.funnels.convex import check_convex
+from hier_docking.verify.funnels.handover import check_handovers
 
 
 def changed(scenario, path, value):

@@ -10,8 +10,8 @@ from hier_docking import general as hg
 from hier_docking.funnel.sos.basis import BasisRule
 from hier_docking.funnel.sos.expression import Expression
 from hier_docking.funnel.sos.program import Program, Solution, SolverFailure
-from hier_docking.verify.sos_conditions import Condition, shifted
-from hier_docking.verify.sos_polynomial import Polynomial
+from hier_docking.polynomial.conditions import Condition, shifted
+from hier_docking.polynomial.rational import Polynomial
 
 # e' = u - drift with |u| <= 1 and no jump: the error stays as near as it starts.
 SLIDER = hg.System(lambda x, u, w: [u[0]], [(-1, 1)])

@@ -8,15 +8,15 @@ import pytest
 
 import hier_docking as hd
 from hier_docking.controller.funnel import ErrorBound
+from hier_docking.controller.laws.sos import SosLaw
 from hier_docking.controller.plan import Plan, pose_along
-from hier_docking.controller.sos_law import build_law
 from hier_docking.funnel.sos.ship import design_sos_funnel
 from hier_docking.model.scenario import Scenario
+from hier_docking.polynomial.ship import Channels, Ship
 from hier_docking.simulation.campaign.summary import summarize
 from hier_docking.simulation.campaign.workers import run_campaign
 from hier_docking.verify import verify_controller
-from hier_docking.verify.sos import check_sos, read_envelope
-from hier_docking.verify.sos_ship import Channels, Ship
+from hier_docking.verify.funnels.sos import check_sos, read_envelope
 
 PERIOD, SPEEDS = 4.0, ((-0.02, 0.08), (-0.03, 0.03), (-0.05, 0.05))
 LOOP = {
@@ -103,7 +103,7 @@ def test_the_derived_push_and_room_cover_the_plant_at_the_envelopes_edge(scenari
     vessel, law, random = scenario.vessel, funnel.law, np.random.default_rng(0)
     inertia, drag, tensor = np.array(vessel.mass), np.array(vessel.damping), vessel.coriolis_tensor
     gains = [(channel["kp"], channel["kd"]) for channel in funnel.design["channels"]]
-    unlimited = build_law(replace(funnel, design=funnel.design | {"limit": [1e9] * 3})).parameters
+    unlimited = SosLaw(funnel.design | {"limit": [1e9] * 3}).parameters
     most_push, most_rest = np.zeros(2), np.zeros(3)
     for _ in range(3000):
         signs = random.choice([-1, 1], (5, 3))

@@ -5,9 +5,9 @@ from importlib import import_module
 import numpy as np
 import pytest
 
-from hier_docking.analysis.message_types import message_class, typestore
+from hier_docking.bags.message_types import message_class, typestore
 from hier_docking.controller.plan import Plan, pose_along
-from hier_docking.controller.reference import Reference
+from hier_docking.controller.supervisor.reference import Reference
 from hier_docking.errors import InputError
 from hier_docking.messages import read
 from hier_docking.messages.build import Builder

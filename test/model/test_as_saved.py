@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hier_docking import InputError, load_scenario
+from hier_docking.model.files.shipped import shipped
+from hier_docking.model.files.text import MAX_FILE_BYTES
 from hier_docking.model.loading import MAX_EXTENDS, load_vessel
-from hier_docking.model.shipped import shipped
-from hier_docking.model.text import MAX_FILE_BYTES
 
 TEXT = "extends: paper\nname: Ålesund  # 5 °C, 3 €\nloop:\n  delay: 0.01\n"
 

@@ -4,10 +4,10 @@ from pathlib import Path
 import pytest
 
 from hier_docking import InputError, load_scenario
+from hier_docking.model.files.shipped import shipped
 from hier_docking.model.geometry import clearance
 from hier_docking.model.loading import load_vessel
 from hier_docking.model.scenario import Scenario
-from hier_docking.model.shipped import shipped
 
 BOAT = """\
 mass: [[24, 0, 0], [0, 32, 1], [0, 0.5, 2.8]]

@@ -10,9 +10,9 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from PIL import Image
 
 from hier_docking import InputError, load_scenario
-from hier_docking.model import nav2_map, tracing
+from hier_docking.model.files import nav2_map, tracing
+from hier_docking.model.files.nav2_map import read_map
 from hier_docking.model.geometry import clearance, land, water
-from hier_docking.model.nav2_map import read_map
 from hier_docking.model.scenario import Scenario
 
 SHADES = np.array([[255, 254, 230, 205, 200, 128, 50, 1, 0]], dtype=np.uint8)

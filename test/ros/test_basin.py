@@ -15,11 +15,12 @@ from supervision import FAR_START, QUICK, quick_controller
 from hier_docking.analysis.analyze import analyze
 from hier_docking.cli import main
 from hier_docking.messages import read
+from hier_docking.model.files.shipped import config_directory
 from hier_docking.model.geometry import in_target
-from hier_docking.model.shipped import config_directory
-from hier_docking.ros import graph, node
-from hier_docking.ros.graph import NodeSpec
-from hier_docking.ros.parameter_file import read_parameters
+from hier_docking.ros import node
+from hier_docking.ros.launch import graph
+from hier_docking.ros.launch.graph import NodeSpec
+from hier_docking.ros.launch.parameter_file import read_parameters
 
 pytestmark = pytest.mark.ros
 

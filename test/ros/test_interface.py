@@ -13,7 +13,7 @@ from hier_docking.errors import InputError
 from hier_docking.messages import read
 from hier_docking.messages.reference import read_reference
 from hier_docking.ros import node
-from hier_docking.ros.graph import NodeSpec
+from hier_docking.ros.launch.graph import NodeSpec
 
 pytestmark = pytest.mark.ros
 

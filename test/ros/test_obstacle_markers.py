@@ -6,7 +6,7 @@ from ros_probe import box_marker, build
 
 from hier_docking.messages.frames import Frames
 from hier_docking.model.geometry import shape_of
-from hier_docking.ros.obstacles import MarkedObstacles
+from hier_docking.ros.io.obstacles import MarkedObstacles
 
 CYLINDER, LINE_STRIP, TEXT, MESH = 3, 4, 9, 10
 DELETE, DELETE_ALL = 2, 3

@@ -1,9 +1,9 @@
 import pytest
 
 from hier_docking.errors import InputError
-from hier_docking.model.shipped import config_directory
-from hier_docking.ros import graph
-from hier_docking.ros.parameter_file import read_parameters
+from hier_docking.model.files.shipped import config_directory
+from hier_docking.ros.launch import graph
+from hier_docking.ros.launch.parameter_file import read_parameters
 from hier_docking.ros.settings import KNOWN_NAMES
 
 SHARED = "/**:\n  ros__parameters:\n    controller: c.npz\n    world_frame: ned\n"

@@ -17,14 +17,15 @@ from supervision import FAR_START, QUICK, quick_controller
 
 import hier_docking as hd
 from hier_docking.analysis.analyze import analyze
-from hier_docking.controller.status import ACTIVE
+from hier_docking.controller.supervisor.status import ACTIVE
 from hier_docking.messages import read
 from hier_docking.model.geometry import clearance, in_target
 from hier_docking.model.harbour import Box
 from hier_docking.model.scenario import Start
 from hier_docking.model.simulation import Simulation
-from hier_docking.ros import graph, node
-from hier_docking.ros.runner import run_simulation
+from hier_docking.ros import node
+from hier_docking.ros.launch import graph
+from hier_docking.ros.launch.runner import run_simulation
 from hier_docking.simulation.closed_loop import ClosedLoop
 
 pytestmark = pytest.mark.ros

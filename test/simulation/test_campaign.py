@@ -10,9 +10,9 @@ import pytest
 import hier_docking as hd
 from hier_docking.cli import main
 from hier_docking.controller.plan import FUNNEL
+from hier_docking.model.files.shipped import shipped as shipped_names
 from hier_docking.model.geometry import clearance
 from hier_docking.model.harbour import Box
-from hier_docking.model.shipped import shipped as shipped_names
 from hier_docking.simulation.campaign import loop, workers
 from hier_docking.simulation.campaign.summary import summarize
 from hier_docking.simulation.campaign.sweep import least_clearance

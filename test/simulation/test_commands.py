@@ -5,7 +5,7 @@ import pytest
 
 import hier_docking as hd
 from hier_docking.cli import main, simulate
-from hier_docking.ros import runner
+from hier_docking.ros.launch import runner
 from hier_docking.simulation.results import replacing_results
 
 NEAR = ("--start", 6.4, 2, 45)

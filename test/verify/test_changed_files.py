@@ -10,9 +10,9 @@ import pytest
 import hier_docking as hd
 from hier_docking.cli import main
 from hier_docking.controller.funnel import ErrorBound
-from hier_docking.model.shipped import shipped as shipped_files
+from hier_docking.model.files.shipped import shipped as shipped_files
 from hier_docking.verify import verify_controller
-from hier_docking.verify.table import check_phase
+from hier_docking.verify.tables.table import check_phase
 
 STAYING = """\
 extends: paper_bound

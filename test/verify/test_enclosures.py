@@ -12,10 +12,10 @@ from hier_docking.controller.table import Table
 from hier_docking.model.geometry import clearance
 from hier_docking.model.grid import LOSING, Grid
 from hier_docking.model.harbour import Box, Circle, Disc, Polygon, Target
-from hier_docking.verify.cells import cells_in_target, cells_winning_in
-from hier_docking.verify.contact import check_free
-from hier_docking.verify.motion import enclose
-from hier_docking.verify.moves import follow_inputs
+from hier_docking.verify.tables.cells import cells_in_target, cells_winning_in
+from hier_docking.verify.tables.contact import check_free
+from hier_docking.verify.tables.motion import enclose
+from hier_docking.verify.tables.moves import follow_inputs
 
 GRID = Grid((0, 0, -math.pi), (6, 6, math.pi), (40, 40, 24), (False, False, True))
 NO_DRIFT = np.zeros(3)

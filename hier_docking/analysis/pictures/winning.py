@@ -13,7 +13,8 @@ from matplotlib.image import AxesImage
 from hier_docking.analysis.pictures.harbour import draw_chart, frame, middle
 from hier_docking.analysis.pictures.layout import panel_size, set_title
 from hier_docking.arrays import Floats
-from hier_docking.controller.controller import Controller, Phase
+from hier_docking.controller.controller import Controller
+from hier_docking.controller.solution import Phase
 from hier_docking.controller.table import Table
 from hier_docking.model.grid import LOSING, Grid
 from hier_docking.model.harbour import Box

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hier_docking.analysis.evidence import Evidence
+from hier_docking.analysis.metrics.evidence import Evidence
+from hier_docking.analysis.metrics.signals import Signal
 from hier_docking.analysis.pictures.harbour import HULL, MARGIN, draw_harbour, draw_hull
-from hier_docking.analysis.signals import Signal
-from hier_docking.analysis.track import Track
+from hier_docking.analysis.runlog.track import Track
 from hier_docking.analysis.verdict import Verdict
 from hier_docking.arrays import Floats, Ints
 

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from matplotlib.figure import Figure
 
-from hier_docking.analysis.evidence import Evidence
+from hier_docking.analysis.metrics.evidence import Evidence
 from hier_docking.analysis.pictures import harbour
 from hier_docking.analysis.report import charts
 from hier_docking.analysis.report.tables import run_columns

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hier_docking.analysis.evidence import Evidence
+from hier_docking.analysis.metrics.evidence import Evidence
 from hier_docking.arrays import Floats
 from hier_docking.controller.plan import wrap
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.funnel import Speeds
-from hier_docking.controller.inverse_dynamics import turning_tensor
+from hier_docking.controller.laws.inverse_dynamics import turning_tensor
 from hier_docking.model.scenario import Scenario
 
 CHANNEL_OF_AXIS = [0, 0, 1]

@@ -14,8 +14,9 @@ from hier_docking.funnel.sos.settings import Settings
 from hier_docking.funnel.sos.start import Start, starts
 from hier_docking.funnel.sos.steps import LEAST_MARGIN, Fit, Steps
 from hier_docking.funnel.sos.structure import Structure
-from hier_docking.verify.sos_certificate import Certificate, check_certificate
-from hier_docking.verify.sos_conditions import Candidate, Tracking
+from hier_docking.polynomial.certificate import Certificate
+from hier_docking.polynomial.conditions import Candidate, Tracking
+from hier_docking.verify.funnels.sos_certificate import check_certificate
 
 _MOST_TRUST, _LEAST_TRUST = 0.3, 0.02
 # A start that misses the conditions by no more than this is soon repaired.

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from itertools import combinations, combinations_with_replacement
 
 from hier_docking.funnel.sos.expression import Expression
-from hier_docking.verify.sos_conditions import TIME, Condition
-from hier_docking.verify.sos_polynomial import Monomial, product
+from hier_docking.polynomial.conditions import TIME, Condition
+from hier_docking.polynomial.rational import Monomial, product
 
 Support = frozenset[Monomial]
 

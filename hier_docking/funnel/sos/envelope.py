@@ -8,9 +8,9 @@ import numpy as np
 
 from hier_docking.arrays import Floats
 from hier_docking.errors import CertificateError, NoControllerError
+from hier_docking.exact.arithmetic import rationals
 from hier_docking.funnel.sos.tube import best_tube
-from hier_docking.verify.exact import rationals
-from hier_docking.verify.sos_ship import Channels, Envelope, Ship
+from hier_docking.polynomial.ship import Channels, Envelope, Ship
 
 #: Only the error itself matters to the games, and not its rate.
 WEIGHTS = (1.0, 0.0)

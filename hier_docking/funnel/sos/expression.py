@@ -14,7 +14,7 @@ import numpy as np
 
 from hier_docking.arrays import Floats, Ints
 from hier_docking.errors import NoControllerError
-from hier_docking.verify.sos_polynomial import Monomial, Polynomial
+from hier_docking.polynomial.rational import Monomial, Polynomial
 
 _PRIMES = [n for n in range(2, 2000) if all(n % d for d in range(2, math.isqrt(n) + 1))]
 

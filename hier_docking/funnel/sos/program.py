@@ -15,8 +15,8 @@ from scipy import sparse
 from hier_docking.arrays import Floats, Ints
 from hier_docking.funnel.sos.basis import BasisRule
 from hier_docking.funnel.sos.expression import Expression, keys_of, monomial_of
-from hier_docking.verify.sos_conditions import Condition
-from hier_docking.verify.sos_polynomial import Monomial
+from hier_docking.polynomial.conditions import Condition
+from hier_docking.polynomial.rational import Monomial
 
 # It takes a stack of matrices in one constraint, which compiles faster, and can return the point
 # at which Clarabel stalled. Python 3.10 has only an older one.

@@ -9,15 +9,14 @@ import numpy as np
 
 from hier_docking.controller.funnel import ErrorBound, Funnel, Speeds
 from hier_docking.errors import CertificateError, NoControllerError
+from hier_docking.exact.channels import CHANNELS
 from hier_docking.funnel.sos.alternation import Result, alternate
 from hier_docking.funnel.sos.envelope import WEIGHTS, choose_channels, tightened
 from hier_docking.funnel.sos.settings import Settings
 from hier_docking.funnel.sos.start import Start
 from hier_docking.model.scenario import Scenario
-from hier_docking.verify.convex import CHANNELS
-from hier_docking.verify.sos import premises
-from hier_docking.verify.sos_polynomial import Polynomial
-from hier_docking.verify.sos_ship import Channels, Ship
+from hier_docking.polynomial.rational import Polynomial
+from hier_docking.polynomial.ship import Channels, Ship, premises
 
 _PIECES = 6
 _ROUGH_TOLERANCE, _TOLERANCE = 0.08, 0.02

@@ -14,9 +14,9 @@ from hier_docking.funnel.sos.expression import Expression, keys_of
 from hier_docking.funnel.sos.steps import Steps
 from hier_docking.funnel.sos.structure import Structure
 from hier_docking.funnel.sos.tube import Tube, best_tube
-from hier_docking.verify.sos_certificate import Certificate, read_candidate
-from hier_docking.verify.sos_conditions import Candidate
-from hier_docking.verify.sos_polynomial import Polynomial
+from hier_docking.polynomial.certificate import Certificate, read_candidate
+from hier_docking.polynomial.conditions import Candidate
+from hier_docking.polynomial.rational import Polynomial
 
 #: V at a fraction of the period. Its funnel is V <= 1.
 Storage = Callable[[float], Polynomial]

@@ -11,14 +11,14 @@ from hier_docking.arrays import Floats
 from hier_docking.funnel.sos.expression import Expression
 from hier_docking.funnel.sos.program import Multipliers, Program, Solution
 from hier_docking.funnel.sos.structure import Structure
-from hier_docking.verify.sos_conditions import (
+from hier_docking.polynomial.conditions import (
     Candidate,
     Condition,
     Tracking,
     interval_bound,
     invariance,
 )
-from hier_docking.verify.sos_polynomial import Polynomial
+from hier_docking.polynomial.rational import Polynomial
 
 #: The least margin by which a condition holds. It is what absorbs rounding in the recheck.
 LEAST_MARGIN = 1e-4

@@ -13,8 +13,8 @@ from hier_docking.errors import NoControllerError
 from hier_docking.funnel.sos.basis import BasisRule, monomials
 from hier_docking.funnel.sos.expression import Expression, keys_of
 from hier_docking.funnel.sos.settings import Settings
-from hier_docking.verify.sos_conditions import TIME, Candidate, Tracking, invariance
-from hier_docking.verify.sos_polynomial import Monomial
+from hier_docking.polynomial.conditions import TIME, Candidate, Tracking, invariance
+from hier_docking.polynomial.rational import Monomial
 
 # Each doubles the number of Gram matrices, and makes them smaller.
 _MOST_CORNERS = 4

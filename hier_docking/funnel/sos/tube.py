@@ -12,8 +12,8 @@ from scipy import linalg
 
 from hier_docking.arrays import Floats
 from hier_docking.errors import NoControllerError
-from hier_docking.verify.sos_conditions import Tracking
-from hier_docking.verify.sos_polynomial import Polynomial
+from hier_docking.polynomial.conditions import Tracking
+from hier_docking.polynomial.rational import Polynomial
 
 _STEPS = 64
 _MOST_PERIODS = 30

@@ -4,9 +4,9 @@ import time
 from collections.abc import Sequence
 from functools import partial
 
-from hier_docking.ros.inspection import Hearing
+from hier_docking.ros.io.inspection import Hearing
+from hier_docking.ros.io.sensors import Sensor, sensor_topics
 from hier_docking.ros.node import BaseNode
-from hier_docking.ros.sensors import Sensor, sensor_topics
 from hier_docking.ros.settings import TrackerSettings
 
 _DISCOVERY_SECONDS = 5.0

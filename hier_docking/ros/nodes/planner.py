@@ -8,21 +8,22 @@ from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
-from hier_docking.controller.estimator import Estimator
-from hier_docking.controller.planner import Planner
-from hier_docking.controller.reference import Reference
-from hier_docking.controller.status import RefusedError, Report
+from hier_docking.controller.supervisor.estimation.estimator import Estimator
+from hier_docking.controller.supervisor.planner import Planner
+from hier_docking.controller.supervisor.reference import Reference
+from hier_docking.controller.supervisor.status import RefusedError, Report
 from hier_docking.errors import HierDockingError, InputError
 from hier_docking.messages import read
 from hier_docking.messages.frames import NED, Frames
 from hier_docking.messages.read import Message
 from hier_docking.messages.reference import read_reference, reference_message
-from hier_docking.ros.display import Display
-from hier_docking.ros.loop_node import PATIENCE, LoopNode
+from hier_docking.ros.io.display import Display
+from hier_docking.ros.io.obstacles import MarkedObstacles
+from hier_docking.ros.io.peers import Peers
 from hier_docking.ros.node import GOAL, LATCHED, OBSTACLES, REFERENCE
-from hier_docking.ros.obstacles import MarkedObstacles
-from hier_docking.ros.peers import Peers
+from hier_docking.ros.nodes.loop_node import PATIENCE, LoopNode
 from hier_docking.ros.settings import PlannerSettings
+from hier_docking.synthesis.on_demand import replan
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class _Question:
 class PlannerNode(LoopNode[PlannerSettings]):
     def __init__(self) -> None:
         super().__init__("planner", PlannerSettings)
-        self.planner = Planner(self.controller)
+        self.planner = Planner(self.controller, replan)
         self.estimator = Estimator(self.tolerances, bool(self.settings.witness_topic))
         self._peers = Peers(self, "tracker", on_report=self._on_tracker)
         self._tracker = self._peers["tracker"]

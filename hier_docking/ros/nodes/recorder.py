@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from hier_docking.analysis.bag_writer import BagWriter
-from hier_docking.controller.status import Report
+from hier_docking.bags.writer import BagWriter
+from hier_docking.controller.supervisor.status import Report
 from hier_docking.messages import read
 from hier_docking.ros import node
+from hier_docking.ros.io.sensors import sensor_topics
 from hier_docking.ros.node import BaseNode, Topic, message_class, pending
-from hier_docking.ros.sensors import sensor_topics
 from hier_docking.ros.settings import RecorderSettings
 
 _DEPTH = 5000

@@ -7,19 +7,19 @@ from collections.abc import Callable
 
 from std_srvs.srv import Trigger
 
-from hier_docking.controller.file import load_controller
-from hier_docking.controller.reference import INSTANT
-from hier_docking.controller.status import ACTIVE
-from hier_docking.controller.tolerances import Tolerances
+from hier_docking.controller.controller import load_controller
+from hier_docking.controller.supervisor.reference import INSTANT
+from hier_docking.controller.supervisor.status import ACTIVE
+from hier_docking.controller.supervisor.tolerances import Tolerances
 from hier_docking.errors import HierDockingError, InputError, NotWinningError
 from hier_docking.messages.read import NANOSECONDS
 from hier_docking.model.loading import load_scenario
 from hier_docking.model.scenario import Scenario, Start
+from hier_docking.ros.io.peers import Peers
+from hier_docking.ros.io.simulated_vessel import SimulatedVessel
 from hier_docking.ros.node import CLOCK, BaseNode, to_nanoseconds
-from hier_docking.ros.peers import Peers
 from hier_docking.ros.process import NO_START
 from hier_docking.ros.settings import SimulatorSettings
-from hier_docking.ros.simulated_vessel import SimulatedVessel
 from hier_docking.simulation.sensors import EPOCH
 from hier_docking.simulation.world import World
 

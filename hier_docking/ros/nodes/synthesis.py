@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 import hier_docking as hd
-from hier_docking.controller.background import in_background
-from hier_docking.controller.status import Report
+from hier_docking.controller.supervisor.background import in_background
+from hier_docking.controller.supervisor.status import Report
 from hier_docking.errors import HierDockingError
 from hier_docking.ros.node import BaseNode
 from hier_docking.ros.settings import SynthesisSettings

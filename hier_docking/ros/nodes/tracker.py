@@ -5,18 +5,18 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from hier_docking.controller.reference import Reference
-from hier_docking.controller.status import ACTIVE, RefusedError, Report
-from hier_docking.controller.tracker import Tracker
+from hier_docking.controller.supervisor.reference import Reference
+from hier_docking.controller.supervisor.status import ACTIVE, RefusedError, Report
+from hier_docking.controller.supervisor.tracker import Tracker
 from hier_docking.errors import HierDockingError
 from hier_docking.messages.build import Builder
 from hier_docking.messages.read import Message
 from hier_docking.messages.reference import read_reference, reference_message
-from hier_docking.ros.loop_node import LoopNode
+from hier_docking.ros.io.outputs import Outputs
+from hier_docking.ros.io.peers import Peers
+from hier_docking.ros.io.sensors import Sample
 from hier_docking.ros.node import LATCHED, REFERENCE, THRUST, message_class, to_nanoseconds
-from hier_docking.ros.outputs import Outputs
-from hier_docking.ros.peers import Peers
-from hier_docking.ros.sensors import Sample
+from hier_docking.ros.nodes.loop_node import LoopNode
 from hier_docking.ros.settings import TrackerSettings
 
 

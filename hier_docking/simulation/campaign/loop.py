@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from hier_docking.arrays import Floats, Ints
-from hier_docking.controller.funnel import Kernel
+from hier_docking.controller.laws.interface import Kernel
 from hier_docking.controller.plan import FUNNEL, TIME, pose_along, wrap
 from hier_docking.jit import jit
 from hier_docking.portable import PORTABLE, portable

@@ -1,0 +1,1 @@
+"""A vessel's model from a recorded manoeuvre."""

@@ -1,0 +1,65 @@
+"""A fit as a vessel file."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from hier_docking.analysis.identification.fit import Fit
+from hier_docking.arrays import Floats
+from hier_docking.atomic import replacing
+from hier_docking.errors import InputError
+from hier_docking.model.vessel import Vessel
+
+_MARK = "# Fitted by `hier-docking identify`."
+_FITTED = {"mass", "damping", "coriolis"}
+
+
+def fitted_vessel(fit: Fit, base: Vessel | None) -> Vessel | None:
+    """`base` gives what was not fitted. None if the result is incomplete or no vessel."""
+    known = base.model_dump(mode="json", exclude_defaults=True) if base else {}
+    mass = np.where(np.isnan(fit.mass), known.get("mass", np.nan), fit.mass)
+    damping = np.where(np.isnan(fit.damping), known.get("damping", np.nan), fit.damping)
+    coriolis = base.coriolis if base and not fit.excited.all() else fit.coriolis
+    fitted = {"mass": rounded(mass), "damping": rounded(damping), "coriolis": coriolis}
+    try:
+        return Vessel.model_validate(known | fitted) if fit.excited.any() else None
+    except ValueError:
+        return None
+
+
+def require_replaceable(path: Path) -> None:
+    """A fit can be made again; a file that someone wrote cannot."""
+    try:
+        is_ours = not path.exists() or path.read_bytes().startswith(_MARK.encode())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+    if not is_ours:
+        raise InputError(f"{path}: exists and is not an earlier fit, so it is kept; choose another")
+
+
+def write_vessel(vessel: Vessel, fit: Fit, path: str | os.PathLike[str]) -> None:
+    lines = [
+        f"{_MARK} SI units; axes are surge, sway, yaw.",
+        f"# Unexplained force (root mean square): {rounded(fit.residual, 2)}",
+        f"# Standard error of mass: {rounded(fit.mass_error, 2)}",
+        f"# Standard error of damping: {rounded(fit.damping_error, 2)}",
+    ]
+    if not fit.excited.all():
+        lines.append(
+            "# An entry whose error is nan was not fitted but copied from the base vessel."
+        )
+    content = vessel.model_dump(mode="json", include=_FITTED)
+    content |= vessel.model_dump(mode="json", exclude=_FITTED, exclude_defaults=True)
+    if vessel.force_limit is None and not vessel.thrusters:
+        lines.append("# Add `hull`, and `force_limit` or `thrusters`, before synthesis.")
+    lines.append(yaml.safe_dump(content, sort_keys=False, default_flow_style=None))
+    with replacing(path) as scratch:
+        scratch.write_text("\n".join(lines), encoding="utf-8")
+
+
+def rounded(values: Floats, digits: int = 5) -> list:
+    """To significant digits, as nested lists."""
+    numbers: list = np.vectorize(lambda value: float(f"{value:.{digits}g}"))(values).tolist()
+    return numbers

@@ -1,0 +1,187 @@
+"""Everything that is measured of a voyage, before it is judged."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hier_docking.analysis.metrics.disturbance import estimate_disturbance
+from hier_docking.analysis.metrics.legs import Leg, find_legs
+from hier_docking.analysis.metrics.signals import Signal
+from hier_docking.analysis.metrics.surroundings import Surroundings, clearances, find_surroundings
+from hier_docking.analysis.metrics.timing import measure_timing
+from hier_docking.analysis.metrics.tracking import Tracking, measure_tracking
+from hier_docking.analysis.runlog.voyage import Voyage
+from hier_docking.arrays import Floats
+from hier_docking.controller.controller import Controller
+from hier_docking.controller.plan import FUNNEL
+from hier_docking.controller.supervisor.reference import INSTANT
+from hier_docking.model.scenario import Loop, Scenario
+
+_AXES = (("surge", "force", "N"), ("sway", "force", "N"), ("yaw", "moment", "N m"))
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """`controller` is None if none was given, or if the bag names another (`wrong_controller`)."""
+
+    voyage: Voyage
+    controller: Controller | None
+    wrong_controller: bool
+    legs: list[Leg]
+    surroundings: list[Surroundings]
+    tracking: Tracking
+
+    @classmethod
+    def of(cls, voyage: Voyage, controller: Controller | None) -> "Evidence":
+        wrong = controller is not None and not _is_in_use(controller, voyage)
+        controller = None if wrong else controller
+        legs = find_legs(voyage)
+        history = find_surroundings(voyage, controller.scenario if controller else None)
+        tracking = measure_tracking(voyage.track, legs, controller)
+        return cls(voyage, controller, wrong, legs, history, tracking)
+
+    @property
+    def scenario(self) -> Scenario | None:
+        return self.controller.scenario if self.controller else None
+
+    @property
+    def has_law(self) -> bool:
+        """Whether the controller certifies a force limit and a loop, and not only a route."""
+        return self.controller is not None and self.controller.funnels[0].method != "given"
+
+    @property
+    def period(self) -> float:
+        """The time in which a cause shows in the error."""
+        return self.controller.funnels[0].period if self.controller else 1.0
+
+    @property
+    def promises(self) -> list[Signal]:
+        """What the guarantee says will hold."""
+        return [*self.errors, *self.clearance, *self.forces]
+
+    @property
+    def assumptions(self) -> list[Signal]:
+        """What it relies on."""
+        return [*self.loop, *self.sensor, *self.disturbances]
+
+    @cached_property
+    def errors(self) -> list[Signal]:
+        if not self.tracking.followed.any():
+            return []
+        track = self.voyage.track
+        loop = self.scenario.loop if self.scenario and not self.voyage.has_truth else Loop()
+        noises = math.sqrt(2) * loop.noise.position, loop.noise.heading
+        # A sensor may stamp a pose when it sends it, which hides its age.
+        speeds = np.hypot(track.states[:, 3], track.states[:, 4]), np.abs(track.states[:, 5])
+        return [
+            Signal(
+                f"{name}_error",
+                f"{name.capitalize()} error",
+                unit,
+                track.time,
+                self.tracking.errors[:, axis],
+                self.tracking.bounds[:, axis],
+                leeway=noises[axis] + loop.delay * speeds[axis] + _ROUNDING,
+                noise=noises[axis],
+            )
+            for axis, (name, unit) in enumerate((("position", "m"), ("heading", "rad")))
+        ]
+
+    @cached_property
+    def clearance(self) -> list[Signal]:
+        if self.scenario is None:
+            return []
+        track = self.voyage.track
+        distances = clearances(track, self.scenario, self.surroundings)
+        floor = self._from_the_start(track.time, 0)
+        return [Signal("clearance", "Clearance", "m", track.time, distances, floor, is_floor=True)]
+
+    @cached_property
+    def forces(self) -> list[Signal]:
+        if (commands := self.voyage.commands) is None:
+            return []
+        limits = self.scenario.limit if self.scenario and self.has_law else (math.nan,) * 3
+        forces = np.where(np.isnan(commands.forces), np.inf, commands.forces)
+        return [
+            Signal(
+                f"{axis}_{kind}",
+                f"{axis.capitalize()} {kind}",
+                unit,
+                commands.time,
+                force,
+                self._from_the_start(commands.time, limit),
+                leeway=_ROUNDING * limit,
+            )
+            for (axis, kind, unit), force, limit in zip(_AXES, forces.T, limits, strict=True)
+        ]
+
+    @cached_property
+    def speeds(self) -> list[Signal]:
+        track = self.voyage.track
+        names = (("surge", "Surge", "m/s"), ("sway", "Sway", "m/s"))
+        return [
+            Signal(*name, track.time, track.states[:, 3 + axis])
+            for axis, name in enumerate((*names, ("yaw_rate", "Yaw rate", "rad/s")))
+        ]
+
+    @cached_property
+    def loop(self) -> list[Signal]:
+        time = self.voyage.measured.time
+        poses = Signal("pose_interval", "Time between poses", "s", time[1:], np.diff(time))
+        if (timing := measure_timing(self.voyage, self.legs)) is None:
+            return [poses]
+        loop = self.scenario.loop if self.scenario and self.has_law else None
+        interval, delay = (1 / loop.rate, loop.delay) if loop else (math.nan, math.nan)
+        between = "command_interval", "Time between commands", "s"
+        return [
+            Signal(*between, timing.time, timing.held, interval, leeway=INSTANT),
+            Signal("delay", "Measurement age", "s", timing.time, timing.age, delay, leeway=INSTANT),
+            poses,
+        ]
+
+    @cached_property
+    def sensor(self) -> list[Signal]:
+        """How far the measured position was from the true one, if that is known."""
+        if not (self.scenario and self.has_law and self.voyage.has_truth):
+            return []
+        measured, truth = self.voyage.measured, self.voyage.track
+        miss = np.abs(measured.states - truth.at(measured.time))[:, :2].max(axis=1)
+        miss[(measured.time < truth.time[0]) | (measured.time > truth.time[-1])] = np.nan
+        # Between its samples, the truth is only known to within a part of their distance.
+        leeway = np.abs(truth.states[:, 3:5]).max() * truth.interval / 4 + _ROUNDING
+        name, noise = ("sensor_error", "Sensor error", "m"), self.scenario.loop.noise.position
+        return [Signal(*name, measured.time, miss, noise, leeway)]
+
+    @cached_property
+    def disturbances(self) -> list[Signal]:
+        if not (self.scenario and self.has_law):
+            return []
+        if (found := estimate_disturbance(self.voyage, self.scenario, self.period)) is None:
+            return []
+        return [
+            Signal(
+                f"{axis}_disturbance",
+                f"{axis.capitalize()} disturbance",
+                unit,
+                found.time,
+                found.force[:, index],
+                found.allowed[:, index],
+                leeway=_ROUNDING,
+            )
+            for index, (axis, _, unit) in enumerate(_AXES)
+        ]
+
+    def _from_the_start(self, time: Floats, limit: float) -> Floats:
+        """What the vessel did before its first start is the operator's business."""
+        start = self.legs[0].start - INSTANT if self.legs else -math.inf
+        return np.where(time >= start, limit, np.nan)
+
+
+def _is_in_use(controller: Controller, voyage: Voyage) -> bool:
+    return voyage.digests <= {controller.digest} and all(
+        reference.plan.rows[:, FUNNEL].max() < len(controller.funnels)
+        for _, reference in voyage.references
+    )

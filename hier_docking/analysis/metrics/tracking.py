@@ -1,0 +1,56 @@
+"""The error from the reference at each pose, and the bound that held there."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hier_docking.analysis.metrics.legs import Leg
+from hier_docking.analysis.runlog.track import Track
+from hier_docking.arrays import Bools, Floats
+from hier_docking.controller.controller import Controller
+from hier_docking.controller.plan import TIME, Plan, wrap
+from hier_docking.controller.run import Run
+from hier_docking.controller.supervisor.reference import INSTANT
+
+
+@dataclass(frozen=True, eq=False)
+class Tracking:
+    """One row a pose; NaN where no reference was followed.
+
+    `errors` and `bounds` have the columns position (a distance) and heading (a magnitude).
+    """
+
+    reference: Floats
+    errors: Floats
+    bounds: Floats
+
+    @property
+    def followed(self) -> Bools:
+        return np.isfinite(self.errors[:, 0])
+
+
+def measure_tracking(track: Track, legs: list[Leg], controller: Controller | None) -> Tracking:
+    count = len(track.time)
+    reference, limits = np.full((count, 3), np.nan), np.full((count, 4), np.nan)
+    for leg in legs:
+        during = slice(*np.searchsorted(track.time, [leg.start - INSTANT, leg.end + INSTANT]))
+        times = track.time[during] - leg.start
+        reference[during] = leg.plan.references(times)[:, :3]
+        if controller:
+            limits[during] = _limits(controller, leg.plan, times)
+    offset = track.states[:, :3] - reference
+    distance = np.hypot(offset[:, 0], offset[:, 1])
+    # A bound that is given per axis is a box: take its edge in the direction of the error.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        to_edge = np.fmin.reduce(limits[:, 2:] * distance[:, None] / np.abs(offset[:, :2]), axis=1)
+    bounds = np.column_stack([np.fmin(limits[:, 0], to_edge), limits[:, 1]])
+    return Tracking(reference, np.column_stack([distance, np.abs(wrap(offset[:, 2]))]), bounds)
+
+
+def _limits(controller: Controller, plan: Plan, times: Floats) -> Floats:
+    """The radius, the heading bound and the half-widths north and east."""
+    run = Run(controller, plan)
+    bounds = [run.bound(row[TIME]) for row in plan.row_lists]
+    by_row = np.array([[b.position, b.heading, *(b.box or (math.nan,) * 2)] for b in bounds])
+    return by_row[np.maximum(np.searchsorted(plan.rows[:, TIME], times, side="right") - 1, 0)]

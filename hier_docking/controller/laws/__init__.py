@@ -1,0 +1,1 @@
+"""The feedback laws, one for each funnel method."""

@@ -1,0 +1,57 @@
+"""Whether the shapes and indices of a controller fit together, so that using it cannot crash."""
+
+import math
+
+import numpy as np
+
+from hier_docking.controller.funnel import Funnel
+from hier_docking.controller.solution import Solution
+from hier_docking.controller.table import Table
+from hier_docking.errors import InputError
+from hier_docking.model.grid import Grid
+
+
+def check_consistency(controller: Solution) -> None:
+    """Raise InputError with the first thing that does not fit. This proves nothing else."""
+    count = len(controller.funnels)
+    if not count or not controller.phases:
+        raise InputError("it has no funnel or no phase")
+    if [len(row) for row in controller.settling] != [count] * count:
+        raise InputError("its settling times do not match its funnels")
+    if not all(0 <= time < math.inf for row in controller.settling for time in row):
+        raise InputError("it has a settling time that is no duration")
+    for index, funnel in enumerate(controller.funnels):
+        if fault := _funnel_fault(funnel):
+            raise InputError(f"funnel {index} {fault}")
+    for phase in controller.phases:
+        if not 0 <= phase.funnel < count:
+            raise InputError(f"phase {phase.name!r} names a funnel that is not there")
+        if fault := _grid_fault(phase.table.grid) or _table_fault(phase.table):
+            raise InputError(f"phase {phase.name!r} {fault}")
+
+
+def _funnel_fault(funnel: Funnel) -> str | None:
+    sizes = (funnel.bound.position, *funnel.bound.half_widths)
+    if len(sizes) != 4 or not all(0 <= size < math.inf for size in sizes):
+        return "has an error bound that is no size"
+    if [len(interval) for interval in funnel.speeds] != [2, 2, 2]:
+        return "does not have three intervals of speeds"
+    return None if 0 < funnel.period < math.inf else "has a period that is not positive"
+
+
+def _grid_fault(grid: Grid) -> str | None:
+    if {len(part) for part in (grid.lower, grid.upper, grid.shape, grid.wraps)} != {3}:
+        return "has a grid without three axes"
+    if min(grid.shape) < 1 or not all(0 < width < math.inf for width in grid.width):
+        return "has an empty grid"
+    return "has a grid that wraps in position" if any(grid.wraps[:2]) else None
+
+
+def _table_fault(table: Table) -> str | None:
+    if not table.rank.shape == table.choice.shape == tuple(table.grid.shape):
+        return "has a table that is not the shape of its grid"
+    if table.inputs.shape[1:] != (3,) or not np.isfinite(table.inputs).all():
+        return "has inputs that are not rows of three numbers"
+    if (table.winning & (table.choice >= len(table.inputs))).any():
+        return "chooses an input that is not there"
+    return None if 0 < table.period < math.inf else "has a period that is not positive"

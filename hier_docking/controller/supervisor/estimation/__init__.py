@@ -1,0 +1,1 @@
+"""From raw measurements to a state that the law may use."""

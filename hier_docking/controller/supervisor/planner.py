@@ -1,0 +1,149 @@
+"""Decides which reference to send, and when. The node and the in-process loop both run this."""
+
+from collections.abc import Sequence
+from concurrent.futures import Future
+from dataclasses import replace
+from functools import partial
+
+from hier_docking.controller.controller import Controller
+from hier_docking.controller.guidance.route import reroute, station, stop
+from hier_docking.controller.plan import NORTH, SURGE, Plan
+from hier_docking.controller.supervisor.background import in_background
+from hier_docking.controller.supervisor.reference import Cause, Reference
+from hier_docking.controller.supervisor.replanning import (
+    Replanner,
+    Task,
+    goal_target,
+    is_too_near,
+    solve,
+)
+from hier_docking.controller.supervisor.status import RefusedError, Report
+from hier_docking.controller.supervisor.tolerances import Tolerances
+from hier_docking.errors import HierDockingError, NotWinningError
+from hier_docking.model.harbour import Obstacle
+
+
+class Planner:
+    """Each method returns the reference to send to the tracker, if there is a new one.
+
+    A new goal or obstacle first stops the reference at the next instant that can change.
+    When the new tables are ready in time, `poll` replaces that stop before it takes effect.
+    """
+
+    def __init__(self, controller: Controller, replanner: Replanner) -> None:
+        self.tolerances = Tolerances.of(controller)
+        self.reference: Reference | None = None
+        self.task = Task(controller.scenario.target)
+        self._loaded, self._replanner = controller, replanner
+        #: The tables for `task`, once there are any.
+        self._solution: Controller | None = controller
+        self._job: tuple[Task, Future[Controller]] | None = None
+        self._obstruction = ""
+        self._too_near = False
+
+    def start(self, now: float, state: Sequence[float]) -> Reference:
+        """Resume the present run, or begin one from the measured state.
+
+        Raises NotWinningError or RefusedError, with the reason.
+        """
+        if self._solution is None:
+            raise RefusedError(self.report().reason)
+        if self.reference:
+            self.reference = self._reroute(now, self.reference, self._solution, "start")
+        else:
+            self.reference = Reference(self._solution.start(state).plan, now, self._loaded.digest)
+        self._obstruction, self._too_near = "", False
+        return self.reference
+
+    def adopt(self, reference: Reference | None) -> None:
+        """Learn that the tracker holds on this reference, or follows none any more."""
+        self.reference = reference
+
+    def set_goal(
+        self, now: float, pose: Sequence[float], tolerance: Sequence[float] | None = None
+    ) -> Reference | None:
+        """Make for this pose, give or take (metres, radians)."""
+        target = goal_target(self._loaded, pose, tolerance)
+        return self._change(now, replace(self.task, target=target))
+
+    def set_obstacles(
+        self, now: float, obstacles: Sequence[Obstacle], flaw: str = ""
+    ) -> Reference | None:
+        """Avoid these as well as the scenario's own. With a `flaw` in the list, only stop."""
+        new = [obstacle for obstacle in obstacles if obstacle not in self.task.obstacles]
+        stopping = self._change(now, replace(self.task, obstacles=tuple(obstacles), flaw=flaw))
+        if self.reference and new:
+            plan, t = self.reference.plan, now - self.reference.start
+            if is_too_near(self._loaded, plan, t, new):
+                self._too_near = True
+                return self.brake(now, plan.reference(t)[:3].tolist())
+        return stopping
+
+    def brake(self, now: float, pose: Sequence[float]) -> Reference:
+        """Have the tracker stop at once, outside the guarantee, about this pose."""
+        self.reference = None
+        return Reference(station(self._loaded, pose[:3]), now, self._loaded.digest, "brake")
+
+    def poll(self, now: float, state: Sequence[float] | None = None) -> Reference | None:
+        """Call often: has new tables computed beside the loop, and switches to them.
+
+        The measured state tells where a run would begin, while none is going on.
+        """
+        if self._job and self._job[1].done():
+            (task, outcome), self._job = self._job, None
+            if task == self.task:
+                return self._switch(now, outcome)
+        if not (self._job or self._solution or self._obstruction):
+            pose = self.reference.plan.rows[-1, NORTH:SURGE] if self.reference else state
+            work = partial(solve, self._replanner, self._loaded, self.task, pose)
+            self._job = self.task, in_background(work)
+        return None
+
+    def report(self) -> Report:
+        if self._obstruction:
+            state, reason = "blocked", self._obstruction
+        elif self._solution is None:
+            state, reason = "replanning", "new tables are being computed"
+        else:
+            state, reason = "ready", "the reference is sent" if self.reference else "ready to start"
+        if self._too_near:
+            reason = f"a new obstacle is too near for the guarantee; {reason}"
+        return Report(
+            state,
+            reason,
+            guarantee=self.reference is not None and not self.task.flaw,
+            broken="obstacle" if self._too_near or self.task.flaw else "",
+            digest=self._loaded.digest,
+            details=self.task.as_json,
+            warning=state == "blocked",
+        )
+
+    def _change(self, now: float, task: Task) -> Reference | None:
+        if task == self.task:
+            return None
+        self.task, self._solution, self._obstruction = task, None, task.flaw
+        if self.reference is None or self.reference.cause == "hold":
+            return None
+        rows = stop(self._loaded, self.reference.plan, self._earliest(now, self.reference)).rows
+        self.reference = replace(self.reference, plan=Plan(rows, arrives=False), cause="replan")
+        return self.reference
+
+    def _switch(self, now: float, outcome: Future[Controller]) -> Reference | None:
+        try:
+            self._solution = outcome.result()
+            if self.reference and self.reference.cause != "hold":
+                self.reference = self._reroute(now, self.reference, self._solution, "replan")
+                return self.reference
+        except HierDockingError as error:
+            self._obstruction = str(error)
+        return None
+
+    def _reroute(self, now: float, old: Reference, tables: Controller, cause: Cause) -> Reference:
+        try:
+            plan = reroute(tables, old.plan, self._earliest(now, old))
+        except NotWinningError as error:
+            raise NotWinningError(f"no way on from where the reference rests: {error}") from error
+        return replace(old, plan=plan, cause=cause)
+
+    def _earliest(self, now: float, reference: Reference) -> float:
+        return now - reference.start + self.tolerances.lead

@@ -1,0 +1,225 @@
+"""The tracking law under supervision. The node and the in-process loop both run this."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hier_docking.arrays import Floats
+from hier_docking.controller.controller import Controller
+from hier_docking.controller.guidance.route import next_free_instant, stop
+from hier_docking.controller.plan import FUNNEL, wrap
+from hier_docking.controller.run import Run
+from hier_docking.controller.supervisor.estimation.estimator import Estimator
+from hier_docking.controller.supervisor.fallback import Fallback
+from hier_docking.controller.supervisor.monitor import Monitor
+from hier_docking.controller.supervisor.reference import INSTANT, Reference
+from hier_docking.controller.supervisor.status import RefusedError, Report, State
+from hier_docking.controller.supervisor.tolerances import Tolerances
+
+
+class Tracker:
+    """Give it measurements and references as they come, and send what `step` returns.
+
+    Times are seconds on one clock. Thrust flows only while it follows a reference or falls
+    back on station keeping, and after a fault only a new start brings it back.
+    """
+
+    def __init__(
+        self, controller: Controller, timeout: float | None = None, witnessed: bool = False
+    ) -> None:
+        for funnel in controller.funnels:
+            _ = funnel.law  # A controller with no law is refused now, and not under way.
+        self.controller = controller
+        self.tolerances = Tolerances.of(controller, timeout)
+        self.estimator = Estimator(self.tolerances, witnessed)
+        self.reference: Reference | None = None
+        self.monitor = Monitor(self.tolerances)
+        self._run: Run | None = None
+        self._fallback: Fallback | None = None
+        self._fault: dict[str, str] = {}
+        self._obstructions: dict[str, str] = {}
+        self._idle_reason = "waiting for start"
+        self._level = 0.0
+        self._now = self._stopped_at = -math.inf
+        self._first_step = math.inf
+
+    @property
+    def state(self) -> State:
+        if self._fallback:
+            return "holding"
+        if self.reference is None:
+            return "fault" if self._faults() else "idle"
+        if not self.reference.plan.arrives:
+            return "holding"
+        arrived = self._now - self.reference.start >= self.reference.plan.end_time
+        return "docked" if arrived else "tracking"
+
+    def measure(self, now: float, stamp: float, sample: Sequence[float]) -> bool:
+        """Take a state (6 numbers) or a pose (3); say whether it was believed."""
+        if self._run and self.estimator.age(min(now, stamp)) > self.tolerances.timeout + INSTANT:
+            self._require_state(now)  # Before a sample after a long gap can start a new track.
+        return self.estimator.measure(now, stamp, sample)
+
+    def step(self, now: float) -> Floats:
+        """The force to command now: finite and within the limit."""
+        if now < self._now - INSTANT:
+            self._fail(now, "clock", f"the clock stepped back by {self._now - now:.3g} s")
+            self.estimator.forget()
+            self._now = self._first_step = now
+        self._now = now = max(now, self._now)
+        self._first_step = min(self._first_step, now)
+        self.estimator.thrust = force = self._command(now)
+        return force
+
+    def follow(self, now: float, reference: Reference) -> None:
+        """Start on a reference, or take its amendment. Raises RefusedError."""
+        if reference.digest != self.controller.digest:
+            raise RefusedError("the planner works from another controller file")
+        if reference.plan.rows[:, FUNNEL].max() >= len(self.controller.funnels):
+            raise RefusedError("the reference names a funnel that the controller lacks")
+        if reference.cause == "brake":
+            if self.reference and self._require_state(now):
+                why = "an obstacle is too near for the guarantee"
+                self._fall_back(self.estimator.state(now), {"obstacle": why})
+        elif reference.amends(self.reference):
+            self._amend(now, reference)
+        else:
+            self._begin(now, reference)
+
+    def hold(self, now: float) -> Reference | None:
+        """Bring the reference to rest, within the guarantee; return it, for the planner."""
+        if self._run is None:
+            raise RefusedError(f"there is no run to hold: the tracker's state is {self.state}")
+        if self.reference is None:
+            return None
+        plan = self.reference.plan
+        if self.state != "docked":
+            plan = stop(self.controller, plan, self._plan_time(now))
+        self._adopt(replace(self.reference, plan=plan, cause="hold"))
+        return self.reference
+
+    def abort(self, now: float) -> None:
+        """Cut the thrust and clear any fault."""
+        self._cut_thrust(now)
+        self._fault = {}
+        self._idle_reason = "aborted; waiting for start"
+
+    def obstruct(self, now: float, name: str, reason: str) -> None:
+        """Name an outside fault that ends any run and bars a start, until its reason is empty."""
+        if not reason:
+            self._obstructions.pop(name, None)
+            return
+        self._obstructions[name] = reason
+        if self._run:
+            self._fail(now, name, reason)
+
+    def report(self) -> Report:
+        """As of the last step."""
+        state = self.state
+        if self.reference:
+            broken = self.monitor.broken()
+        else:
+            broken = self._fallback.broken if self._fallback else self._faults()
+        if self.estimator.warning:
+            broken = broken | {"twist": self.estimator.warning}
+        calm = {
+            "idle": self._idle_reason,
+            "tracking": "following the reference",
+            "holding": "the reference ends at rest, short of the target",
+            "docked": "in the target",
+        }
+        return Report(
+            state,
+            "; ".join(broken.values()) or calm[state],
+            guarantee=self.reference is not None and not broken,
+            broken=",".join(broken),
+            digest=self.controller.digest,
+            details={
+                "level": f"{self._level:.3f}" if self.reference else "",
+                "following": "reference" if self.reference else "station" if self._run else "",
+                "rejected": str(self.estimator.rejected),
+            },
+        )
+
+    def _command(self, now: float) -> Floats:
+        if self._run and self._require_state(now):
+            state = self.estimator.state(now)
+            self._supervise(now, state)
+            if self._run:
+                return self._run.force(self._plan_time(now), state)
+        return np.zeros(3)
+
+    def _begin(self, now: float, reference: Reference) -> None:
+        age = now - reference.start
+        if reference.cause != "start" or reference.start < self._stopped_at:
+            raise RefusedError("the reference belongs to a run that has ended")
+        if not -self.tolerances.clock_skew <= age <= self.tolerances.period / 2:
+            raise RefusedError(
+                f"the reference starts {-age:+.3g} s from now: it is stale, or the clocks disagree"
+            )
+        if doubt := "; ".join(self._obstructions.values()) or self.estimator.doubt(now):
+            raise RefusedError(doubt)
+        self.monitor.restart(reference.start)
+        self._fault, self._fallback, self._level = {}, None, 0.0
+        self._adopt(reference)
+
+    def _amend(self, now: float, reference: Reference) -> None:
+        assert self.reference is not None
+        if self.reference.cause == "hold" and reference.cause != "start":
+            raise RefusedError("the operator holds the vessel until the next start")
+        # The law looks ahead; as far as it may have, both plans have to be one.
+        t = self._plan_time(now)
+        seen = np.linspace(t, next_free_instant(self.controller, self.reference.plan, t), 8, False)
+        change = reference.plan.references(seen) - self.reference.plan.references(seen)
+        change[:, 2] = wrap(change[:, 2])
+        if np.abs(change).max() > 1e-6 * self.tolerances.length:
+            self.monitor.note(now, "reference", "a change of reference came too late")
+        self._adopt(reference)
+
+    def _adopt(self, reference: Reference) -> None:
+        self.reference, self._run = reference, Run(self.controller, reference.plan)
+
+    def _supervise(self, now: float, state: Sequence[float]) -> None:
+        if self._fallback:
+            if self._fallback.has_failed(state):
+                self._fail(now, "station", "station keeping failed; check thrusters and frames")
+        elif self._run:
+            self.monitor.watch_loop(now, self.estimator.age(now))
+            t = self._plan_time(now)
+            self._level = self._run.level(t, state)
+            if not self._level <= 1:
+                why = "the vessel left the funnel; keeping station until the next start"
+                self._fall_back(state, {"funnel": why} | self.monitor.broken())
+            elif self.monitor.may_recover(now) and self._run.surely_holds(t, state):
+                self.monitor.recover()
+
+    def _fall_back(self, state: Sequence[float], broken: dict[str, str]) -> None:
+        self._fallback = Fallback(self.controller, self.tolerances, state, broken)
+        self.reference, self._run = None, self._fallback.run
+
+    def _require_state(self, now: float) -> bool:
+        if doubt := self.estimator.doubt(now):
+            self._fail(now, "measurement", doubt)
+        return not doubt
+
+    def _faults(self) -> dict[str, str]:
+        """What ended the last run, or else what bars the next for the time being."""
+        if self._fault or self._obstructions:
+            return self._fault or self._obstructions
+        waited = self._now - self._first_step > self.tolerances.timeout
+        if waited and self.estimator.age(self._now) > self.tolerances.timeout + INSTANT:
+            return {"measurement": self.estimator.doubt(self._now)}
+        return {}
+
+    def _fail(self, now: float, name: str, reason: str) -> None:
+        self._cut_thrust(now)
+        self._fault = {name: reason}
+
+    def _cut_thrust(self, now: float) -> None:
+        self.reference = self._run = self._fallback = None
+        self._stopped_at = now
+
+    def _plan_time(self, now: float) -> float:
+        return max(now - self.reference.start, 0.0) if self.reference else 0.0

@@ -1,0 +1,1 @@
+"""The statement of a sum-of-squares problem, which the solver and its check share."""

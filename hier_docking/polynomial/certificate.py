@@ -1,0 +1,34 @@
+"""The stored form of a sum-of-squares certificate."""
+
+from collections.abc import Iterable
+from itertools import chain, pairwise
+from typing import Any
+
+from hier_docking.polynomial.conditions import TIME, Candidate, Tracking
+from hier_docking.polynomial.rational import Polynomial, rational
+
+#: JSON data with the keys knots, storage, law, corners, bound and proofs.
+Certificate = dict[str, Any]
+
+
+def read_candidate(problem: Tracking, certificate: Certificate) -> Candidate:
+    knots = [rational(knot) for knot in certificate["knots"]]
+    storage = [Polynomial.from_json(terms) for terms in certificate["storage"]]
+    law = [[Polynomial.from_json(terms) for terms in piece] for piece in certificate["law"]]
+    if knots[0] != 0 or knots[-1] != 1 or any(a >= b for a, b in pairwise(knots)):
+        raise ValueError("the knots do not divide the period")
+    if len(law) != len(knots) - 1 or len(storage) < 2 or (len(storage) - 1) % len(law):
+        raise ValueError("the storage function or the law does not match the knots")
+    if not all(part.variables <= set(problem.errors) for part in storage):
+        raise ValueError("the storage function depends on more than the error")
+    if not all(part.variables <= {TIME, *problem.readable} for part in chain(*law)):
+        raise ValueError("the law reads a disturbance")
+    if problem.mirrored and not (_has_parity(storage, 0) and _has_parity(chain(*law), 1)):
+        raise ValueError("the storage function is not even, or the law is not odd")
+    if not set(certificate["corners"]) <= set(problem.bounded):
+        raise ValueError("a variable with no bounds is taken at its extremes")
+    return Candidate(knots, storage, law, certificate["corners"])
+
+
+def _has_parity(polynomials: Iterable[Polynomial], parity: int) -> bool:
+    return all((len(m) - m.count(TIME)) % 2 == parity for p in polynomials for m in p.terms)

@@ -1,0 +1,1 @@
+"""What the nodes read from and write to their topics."""

@@ -1,0 +1,1 @@
+"""Rechecks of the tables of the games."""
