@@ -5,7 +5,15 @@ import math
 from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    model_validator,
+)
 
 # Far above a supertanker's moment of inertia, and far below where products overflow.
 LARGEST_NUMBER = 1e18
@@ -91,3 +99,13 @@ Limits = tuple[Positive, Positive, Positive]
 Counts = tuple[Count, Count, Count]
 Row = tuple[Number, Number, Number]
 Matrix = tuple[Row, Row, Row]
+
+
+# For a key that takes a number or something longer, so that only the form given is blamed.
+AS_NUMBER, AS_OTHER = Tag("<number>"), Tag("<other>")
+BY_FORM = Discriminator(
+    lambda value: "<other>" if isinstance(value, list | tuple | dict | Section) else "<number>"
+)
+
+Durations = Annotated[tuple[NonNegative, NonNegative], Ordered]
+Seconds = Annotated[Annotated[NonNegative, AS_NUMBER] | Annotated[Durations, AS_OTHER], BY_FORM]

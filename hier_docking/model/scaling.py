@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hier_docking.model import harbour, scenario, simulation, thrusters, vessel
+from hier_docking.model import drag, harbour, scenario, simulation, thrusters, vessel
 from hier_docking.model.fields import Section
 from hier_docking.model.files.document import as_node
 from hier_docking.model.files.validation import validated
@@ -23,21 +23,35 @@ _HEAVE_ROLL_PITCH = _MASS + np.array([0, _AREA, _AREA])
 _MOTION = {"period": _TIME, "surge": _SPEED, "sway": _SPEED, "yaw_rate": _RATE}
 _PLACE = {"north": _LENGTH, "east": _LENGTH}
 
+
+def _drag_power(name: str) -> float:
+    axis, _, factors = drag.drag_term(name)
+    return float(_WRENCH[axis] - sum(_VELOCITY[speed] for speed, _ in factors))
+
+
 #: The fields that have a dimension. The others are angles, counts and shares.
 POWERS: dict[type[Section], dict[str, Any]] = {
     harbour.Box: _PLACE,
     harbour.Target: _PLACE,
     harbour.Polygon: {"polygon": _LENGTH, "holes": _LENGTH},
     harbour.Disc: _PLACE | {"radius": _LENGTH},
-    scenario.Scenario: {"force_limit": _WRENCH},
+    scenario.Scenario: {"force_limit": _WRENCH, "speed_limit": _SPEED},
+    scenario.Weather: {"current": _SPEED, "wind": _SPEED, "change_time": _TIME},
     scenario.Start: _PLACE,
     scenario.Disturbance: {"current": _VELOCITY, "wind": _WRENCH},
     scenario.Planner: {**_MOTION, "disturbance": _VELOCITY},
     scenario.Approach: {**_MOTION, "reach": _POSE},
     scenario.FunnelSettings: {"error_bound": _POSE},
-    scenario.Loop: {"rate": _RATE, "delay": _TIME},
+    scenario.Loop: {"rate": _RATE, "delay": _TIME, "least_delay": _TIME},
     scenario.Noise: {"position": _LENGTH, "velocity": _SPEED, "yaw_rate": _RATE},
-    vessel.Vessel: {"mass": _INERTIA, "damping": _INERTIA + _RATE, "force_limit": _WRENCH},
+    vessel.Vessel: {
+        "mass": _INERTIA,
+        "damping": _INERTIA + _RATE,
+        "drag": _drag_power,
+        "thrust_lag": _TIME,
+        "force_limit": _WRENCH,
+    },
+    drag.Windage: {"frontal_area": _AREA, "lateral_area": _AREA},
     vessel.Hull: {"length": _LENGTH, "beam": _LENGTH, "polygon": _LENGTH},
     thrusters.Thruster: {"position": _LENGTH, "limit": _FORCE, "slew_rate": _RATE},
     simulation.Seakeeping: {
@@ -71,12 +85,13 @@ def froude_scaled(original: Scenario, factor: float) -> Scenario:
 
 
 def _scaled(value: Any, factor: np.float64, power: Any) -> Any:
-    """`power` is one number for the whole value, or an array of its shape."""
+    """`power` is one number for the whole value, an array of its shape, or a function of a key."""
     if isinstance(value, Section):
         powers = POWERS.get(type(value), {})
         return {name: _scaled(field, factor, powers.get(name)) for name, field in value}
     if isinstance(value, dict):
-        return {name: _scaled(entry, factor, power) for name, entry in value.items()}
+        of = power if callable(power) else lambda _: power
+        return {name: _scaled(entry, factor, of(name)) for name, entry in value.items()}
     if isinstance(value, tuple):
         each = power if isinstance(power, np.ndarray) else [power] * len(value)
         return [_scaled(item, factor, p) for item, p in zip(value, each, strict=True)]

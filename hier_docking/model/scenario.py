@@ -1,15 +1,26 @@
 """A docking problem, whole in itself: it refers to no other file."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    field_serializer,
+    model_validator,
+)
 
 from hier_docking.arrays import Floats
 from hier_docking.model.fields import (
+    AS_NUMBER,
+    AS_OTHER,
+    BY_FORM,
     Bounds,
     Counts,
+    Durations,
     FieldError,
     Interval,
     Limits,
@@ -38,6 +49,7 @@ _Stops = AfterValidator(_with_zero)
 _YawRate = Annotated[float, radians_up_to(2)]
 _SmallAngle = Annotated[NonNegative, radians_up_to(0.5)]
 _HalfTurn = radians_up_to(3.2)
+_Share = Annotated[float, Field(ge=0, lt=1)]
 _Drift = tuple[NonNegative, NonNegative, _SmallAngle]
 
 
@@ -57,6 +69,19 @@ class Disturbance(Section):
 
     current: _Drift = (0, 0, 0)
     wind: Bounds = (0, 0, 0)
+
+
+class Weather(Section):
+    """The most speed of the current and of the mean wind, each from any direction.
+
+    Each of the two vectors changes no faster than its most speed in `change_time`. A gust is a
+    further wind vector of at most the share `gust` of `wind`, and may be any signal.
+    """
+
+    current: NonNegative = 0
+    wind: NonNegative = 0
+    gust: NonNegative = 0.2
+    change_time: Positive = 600
 
 
 class Motion(Section):
@@ -105,13 +130,67 @@ class Noise(Section):
     yaw_rate: _SmallAngle = 0
 
 
+class ModelError(Section):
+    """The most share by which each entry of M, each entry of D and each value of `drag`, and
+    each axis's thrust, is off. Every share is constant, and independent of the others."""
+
+    mass: _Share = 0
+    damping: _Share = 0
+    thrust: _Share = 0
+
+
 class Loop(Section):
-    """Commands at most 1 / rate apart, each from a measurement at most `delay` old."""
+    """Commands at most 1 / rate apart, each from a measurement at most `delay` old.
+
+    A file may give `delay` as an interval, whose lower end is kept in `least_delay`.
+    """
 
     rate: Positive = 50
     delay: NonNegative = 0
+    least_delay: NonNegative = Field(default=0, exclude=True)
     noise: Noise = Noise()
-    model_error: Annotated[float, Field(ge=0, lt=1)] = 0
+    model_error: Annotated[
+        Annotated[_Share, AS_NUMBER] | Annotated[ModelError, AS_OTHER], BY_FORM
+    ] = 0
+    measures: Literal["state", "pose"] = "state"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _split_interval(cls, data: Any) -> Any:
+        if not (isinstance(data, dict) and isinstance(data.get("delay"), list | tuple)):
+            return data
+        try:
+            least, most = TypeAdapter(Durations).validate_python(data["delay"])
+        except ValidationError:
+            cause = "must be seconds, or [least, most] with 0 <= least <= most"
+            raise FieldError(cause, "delay") from None
+        return data | {"least_delay": least, "delay": most}
+
+    @model_validator(mode="after")
+    def _ordered_delays(self) -> "Loop":
+        if self.least_delay > self.delay:
+            raise FieldError("is less than the least delay; write [least, most]", "delay")
+        return self
+
+    @field_serializer("delay")
+    def _as_in_a_file(self, most: float) -> float | tuple[float, float]:
+        return self.delays if self.least_delay else most
+
+    @property
+    def delays(self) -> tuple[float, float]:
+        """The least and the most age of a measurement when its command is given."""
+        return self.least_delay, self.delay
+
+    @property
+    def errors(self) -> ModelError:
+        """`model_error` by its parts. A plain number is that of the mass and of the damping."""
+        error = self.model_error
+        return error if isinstance(error, ModelError) else ModelError(mass=error, damping=error)
+
+    @property
+    def common_factor(self) -> bool:
+        """Whether `model_error` is a plain number: M, C and D are then each off by one factor."""
+        return not isinstance(self.model_error, ModelError)
 
 
 class Scenario(Section):
@@ -129,6 +208,8 @@ class Scenario(Section):
     stay: bool = False
     start: Start | None = None
     disturbance: Disturbance = Disturbance()
+    weather: Weather = Weather()
+    speed_limit: Positive | None = None
     planner: Planner = Planner()
     funnel: FunnelSettings = FunnelSettings()
     loop: Loop = Loop()
@@ -152,6 +233,22 @@ class Scenario(Section):
     def limit(self) -> tuple[float, float, float]:
         """The force limit that applies: the scenario's, the vessel's or its thrusters'."""
         return self.force_limit or self.vessel.force_limit or deliverable_box(self.vessel.thrusters)
+
+    @property
+    def real_keys(self) -> list[str]:
+        """The keys in use that go beyond the paper's vessel and loop, which `sos` cannot prove."""
+        vessel, loop = self.vessel, self.loop
+        used = {
+            "vessel.drag": any(vessel.drag.values()),
+            "vessel.windage": any(vessel.wind_gains),
+            "vessel.thrust_lag": any(vessel.lags),
+            "weather.current": self.weather.current,
+            "weather.wind": self.weather.wind,
+            "loop.model_error": not loop.common_factor and loop.errors != ModelError(),
+            "loop.measures": loop.measures == "pose",
+            "speed_limit": self.speed_limit,
+        }
+        return [key for key, in_use in used.items() if in_use]
 
     @property
     def outline(self) -> Floats:

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from hier_docking.model.fields import Bounds, Limits, NonNegative, Number, Positive, Section
 
-Weather = Literal["calm", "constant", "gusting", "extreme"]
+Regime = Literal["calm", "constant", "gusting", "extreme"]
 
 
 class Seakeeping(Section):
@@ -98,7 +98,7 @@ class Simulation(Section):
     """
 
     plant: Literal["planar", "six_dof"] = "planar"
-    weather: Weather = "gusting"
+    weather: Regime = "gusting"
     disturbance_scale: NonNegative = 1
     current: Current | None = None
     wind: Wind | None = None

@@ -1,15 +1,18 @@
-"""A vessel: M dv/dt + C(v) v + D v = force, its hull and its thrusters."""
-
-from typing import Literal
+"""A vessel: the terms of its dynamics, its hull and its thrusters."""
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from hier_docking.arrays import Floats
-from hier_docking.model.fields import FieldError, Limits, Matrix, Positive, Section
+from hier_docking.model.drag import Drag, Windage, drag_term
+from hier_docking.model.dynamics import CoriolisForm, DragTerm, Dynamics, Triple, coriolis_tensor
+from hier_docking.model.fields import FieldError, Limits, Matrix, Positive, Seconds, Section
 from hier_docking.model.harbour import Ring
 from hier_docking.model.simulation import Seakeeping
 from hier_docking.model.thrusters import Thruster, box_load, deliverable_box
+
+# A ship's mass over its length cubed (kg/m^3), near enough for a file that gives no hull.
+_FULLNESS = 7.0
 
 
 class Hull(Section):
@@ -40,7 +43,10 @@ class Vessel(Section):
 
     mass: Matrix
     damping: Matrix
-    coriolis: Literal["surge", "full", "none"] = "full"
+    drag: Drag = Field(default_factory=dict)
+    coriolis: CoriolisForm = "full"
+    windage: Windage | None = None
+    thrust_lag: Seconds = 0
     hull: Hull | None = None
     force_limit: Limits | None = None
     thrusters: tuple[Thruster, ...] = ()
@@ -72,6 +78,12 @@ class Vessel(Section):
         self.check_deliverable(self.force_limit)
         return self
 
+    @model_validator(mode="after")
+    def _wind_has_a_lever(self) -> "Vessel":
+        if self.hull is None and self.wind_gains[2]:
+            raise FieldError("needs a `hull`, since its length sets the wind's moment", "windage")
+        return self
+
     def check_deliverable(self, force_limit: Limits | None) -> None:
         """Refuse a limit that would let a certificate count on force that is not there."""
         if force_limit and self.thrusters and box_load(self.thrusters, force_limit) > 1 + 1e-12:
@@ -82,14 +94,34 @@ class Vessel(Section):
     @property
     def coriolis_tensor(self) -> Floats:
         """T such that row i of C(v) v is the sum of T[i, j, k] v[j] v[k]."""
-        mass = np.array(self.mass)
-        momentum = (mass + mass.T) / 2
-        tensor = np.zeros((3, 3, 3))
-        if self.coriolis == "surge":
-            tensor[1:, 0, 2] = momentum[1, 1:]
-        elif self.coriolis == "full":
-            tensor[0, 2] = -momentum[1]
-            tensor[1, 2] = momentum[0]
-            tensor[2, 0] = momentum[1]
-            tensor[2, 1] = -momentum[0]
-        return tensor
+        return coriolis_tensor(self.mass, self.coriolis)
+
+    @property
+    def length(self) -> float:
+        """The hull's length, or a guess from the mass if there is no hull."""
+        if self.hull is None:
+            return (self.mass[0][0] / _FULLNESS) ** (1 / 3)
+        return float(np.ptp(self.hull.outline[:, 0]))
+
+    @property
+    def drag_terms(self) -> tuple[DragTerm, ...]:
+        """The entries of `drag`, parsed."""
+        return tuple(drag_term(name, value) for name, value in self.drag.items())
+
+    @property
+    def wind_gains(self) -> Triple:
+        """The largest (kx, ky, kn) of the wind load (kx |a| ax, ky |a| ay, kn ax ay)."""
+        return self.windage.gains(self.length) if self.windage else (0.0, 0.0, 0.0)
+
+    @property
+    def lags(self) -> tuple[float, float]:
+        """The least and the most thrust lag, in seconds."""
+        lag = self.thrust_lag
+        return lag if isinstance(lag, tuple) else (lag, lag)
+
+    @property
+    def dynamics(self) -> Dynamics:
+        """The equations of motion as stated, with the largest windage and the middle lag."""
+        lag = sum(self.lags) / 2
+        matrices = np.array(self.mass), np.array(self.damping), self.coriolis_tensor
+        return Dynamics(*matrices, self.drag_terms, self.wind_gains, (lag, lag, lag))

@@ -53,7 +53,7 @@ class Ship:
         # The error jumps at the first command after an input changes, up to a hold late.
         self.dwell = (Fraction(period) - self.hold) / ROUNDING
         require(self.dwell > 0, "the loop is too slow: 1 / rate is not shorter than the period")
-        self.doubt = Fraction(loop.model_error)
+        self.doubt = Fraction(loop.errors.mass)
         self.authority = 1 / (1 - self.doubt)
         self.limit = rationals(scenario.limit) / ROUNDING
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hier_docking.arrays import Floats
 from hier_docking.model.scenario import Scenario
-from hier_docking.model.simulation import Waves, Weather
+from hier_docking.model.simulation import Regime, Waves
 from hier_docking.simulation.hydrostatics import GRAVITY, Particulars, particulars
 from hier_docking.simulation.planar import time_scale, to_body
 
@@ -22,7 +22,7 @@ _WAVE_COMPONENTS = 64
 class Signal:
     """Seeded values in [-1, 1] that depend on time alone, which must not run backwards."""
 
-    def __init__(self, kind: Weather, size: int, spell: float, rng: np.random.Generator) -> None:
+    def __init__(self, kind: Regime, size: int, spell: float, rng: np.random.Generator) -> None:
         self._kind, self._size, self._spell, self._rng = kind, size, spell, rng
         self._begin = self._end = 0.0
         self._from = self._to = self._draw()
@@ -42,7 +42,7 @@ class Signal:
         return draw(self._kind, self._size, self._rng) * (self._kind != "calm")
 
 
-def draw(kind: Weather, size: int, rng: np.random.Generator) -> Floats:
+def draw(kind: Regime, size: int, rng: np.random.Generator) -> Floats:
     """Values in [-1, 1]; in extreme weather, at its ends."""
     values = rng.uniform(-1, 1, size)
     return np.copysign(1.0, values) if kind == "extreme" else values

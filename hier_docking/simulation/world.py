@@ -49,7 +49,7 @@ class World:
         self.force = np.zeros(3)
         self._environment = Environment(scenario, for_weather)
         self._current, _ = self._environment.disturbance(0)
-        factors = 1 + scenario.loop.model_error * draw(settings.weather, 3, for_model)
+        factors = 1 + scenario.loop.errors.mass * draw(settings.weather, 3, for_model)
         kind = SixDofPlant if settings.plant == "six_dof" else PlanarPlant
         through_water = with_current(state.tolist(), self._current.tolist(), -1)
         self._plant: Plant = kind(scenario.vessel, through_water, factors.tolist())

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from hier_docking.controller.funnel import ErrorBound, Funnel
-from hier_docking.errors import CertificateError, NoControllerError
+from hier_docking.errors import CertificateError, InputError, NoControllerError
 from hier_docking.model.scenario import Scenario
 from hier_docking.synthesis import cache
 from hier_docking.synthesis.settings import Pace
@@ -25,6 +25,11 @@ def single_funnel(scenario: Scenario, pace: Pace, progress: Progress) -> Funnel:
         return Funnel("given", pace.period, pace.speeds, bound, {}, {})
     if settings.method == "convex":
         return _convex(scenario, pace)
+    if scenario.real_keys:
+        raise InputError(
+            f"funnel.method: sos does not cover {', '.join(scenario.real_keys)}; "
+            "use the default method"
+        )
 
     from hier_docking.verify.funnels.sos import check_sos
 

@@ -8,6 +8,11 @@ from hier_docking.model.scaling import POWERS, froude_scaled
 
 DIMENSIONLESS = {
     "Loop.model_error",
+    "ModelError.damping",
+    "ModelError.mass",
+    "ModelError.thrust",
+    "Weather.gust",
+    "Windage.coefficients",
     "MotionCapture.dropouts",
     "MotionCapture.heading_noise",
     "Noise.heading",

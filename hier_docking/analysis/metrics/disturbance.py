@@ -50,7 +50,7 @@ def estimate_disturbance(voyage: Voyage, scenario: Scenario, window: float) -> D
     command = (commands.impulse(ends) - commands.impulse(ends - window)) / window
     in_play = np.abs(inertial) + np.abs(coriolis) + np.abs(damping)
     allowed = _allowed(scenario, _velocity_error(voyage, scenario), mean(np.abs(velocity)), window)
-    allowed += (scenario.loop.model_error + _QUADRATURE_SHARE) * in_play
+    allowed += (scenario.loop.errors.mass + _QUADRATURE_SHARE) * in_play
     # Differenced poses blur the velocity at both ends of a window.
     blur = 0 if track.has_twist else max(DIFFERENCE_SPAN, 2 * track.interval) / (2 * window)
     allowed += (_QUADRATURE_SHARE + blur) * np.abs(command).max(axis=0)
@@ -91,5 +91,5 @@ def _allowed(scenario: Scenario, slip: Floats, speeds: Floats, window: float) ->
     tensor = np.abs(vessel.coriolis_tensor)
     linear = (2 * np.abs(vessel.mass) / window + np.abs(vessel.damping)) @ slip
     quadratic = speeds @ ((tensor + tensor.swapaxes(1, 2)) @ slip).T + tensor @ slip @ slip
-    allowed: Floats = (1 + scenario.loop.model_error) * (linear + quadratic)
+    allowed: Floats = (1 + scenario.loop.errors.mass) * (linear + quadratic)
     return allowed + _in_body(scenario.disturbance.wind)

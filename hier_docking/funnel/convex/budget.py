@@ -56,8 +56,8 @@ class Conditions:
         self.limit = np.array(scenario.limit)
         self.hold, self.delay = (1 + CLOCK_ROUNDING) / loop.rate, loop.delay
         self.lag = self.hold + self.delay
-        self.model_error = loop.model_error
-        self.authority = 1 / (1 + loop.model_error), 1 / (1 - loop.model_error)
+        self.model_error = loop.errors.mass
+        self.authority = 1 / (1 + loop.errors.mass), 1 / (1 - loop.errors.mass)
         self.top = np.abs(speeds).max(axis=1)
         self.jump = np.ptp(speeds, axis=1)
         self.current = radii(np.array(scenario.disturbance.current))

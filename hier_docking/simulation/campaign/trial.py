@@ -92,7 +92,7 @@ class Trials:
         """A winning start with its plan, a plant at a corner of the model error, and a foe."""
         start = self._winning_start(rng)
         plan = self._controller.start(start).plan
-        factors = 1 + self._scenario.loop.model_error * rng.choice((-1, 1), 3)
+        factors = 1 + self._scenario.loop.errors.mass * rng.choice((-1, 1), 3)
         period = max(funnel.period for funnel in self._controller.funnels)
         return plan, loop.Voyage(
             plant=np.array(planar.coefficients(self._scenario.vessel, factors)),

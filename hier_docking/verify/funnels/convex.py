@@ -40,6 +40,7 @@ def check_convex(scenario: Scenario, funnel: Funnel) -> None:
 
 def _check_premises(scenario: Scenario, funnel: Funnel, claim: Claim) -> None:
     vessel = scenario.vessel
+    require(not scenario.real_keys, f"its proof does not cover {', '.join(scenario.real_keys)}")
     for key, true in (
         ("mass", vessel.mass),
         ("damping", vessel.damping),

@@ -62,7 +62,7 @@ class Bounds:
         self, scenario: Scenario, claim: Claim, speeds: Rationals, envelope: Envelope
     ) -> None:
         self.claim, self.envelope = claim, envelope
-        self.doubt = Fraction(scenario.loop.model_error)
+        self.doubt = Fraction(scenario.loop.errors.mass)
         self.authority = 1 / (1 - self.doubt)
         self.current = radii(rationals(scenario.disturbance.current))
         self.drift = self.current + radii(rationals(scenario.planner.disturbance))

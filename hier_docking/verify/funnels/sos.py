@@ -14,6 +14,7 @@ from hier_docking.verify.funnels.sos_certificate import Certificate, check_certi
 
 def check_sos(scenario: Scenario, funnel: Funnel) -> None:
     """Raise CertificateError unless the funnel's law keeps its bound in this scenario."""
+    require(not scenario.real_keys, f"its proof does not cover {', '.join(scenario.real_keys)}")
     with well_formed():
         for key, true in premises(scenario).items():
             require(funnel.design[key] == true, f"the law's {key} is not the scenario's")
