@@ -56,6 +56,8 @@ setup(
         "numpy>=1.26",
         "pillow>=10",
         "pydantic>=2.6",
+        "pyproj>=3.6",
+        "pyshp>=2.3",
         "pyyaml>=6",
         "rich>=13",
         "rosbags>=0.11",

@@ -1,6 +1,7 @@
 """The `hier-docking` command. Each subcommand is a module with `configure` and `run`."""
 
 import argparse
+import io
 import json
 import os
 import signal
@@ -37,12 +38,17 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit 0 for success, 1 for a negative verdict, 2 for bad input."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the locale cannot write is spelt out, as on standard error.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with _terminating_like_ctrl_c():
             arguments = _parser(words).parse_args(words)
             outcome: Outcome = arguments.run(arguments)
     except HierDockingError as error:
         return _fail(str(error), error.exit_code, words)
+    except MemoryError as error:
+        return _fail(f"out of memory{f': {error}' if str(error) else ''}", 1, words)
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED, words)
     _show(json.dumps(outcome.data, allow_nan=False) if arguments.json else outcome.text)

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from hier_docking.analysis.analyze import analyze
-from hier_docking.cli.bag_options import add_bag_options, print_warnings, reading_of
-from hier_docking.cli.outcome import Outcome
+from hier_docking.cli.bag_options import add_bag_options, reading_of
+from hier_docking.cli.outcome import Outcome, print_warnings
 from hier_docking.controller.controller import load_controller
 
 

@@ -1,10 +1,7 @@
 """What the commands that read a bag have in common."""
 
 import argparse
-import sys
-from collections.abc import Iterable
 
-from hier_docking.analysis.printable import printable
 from hier_docking.analysis.runlog.voyage import Reading
 
 
@@ -32,8 +29,3 @@ def add_bag_options(parser: argparse.ArgumentParser) -> None:
 def reading_of(arguments: argparse.Namespace) -> Reading:
     offset = tuple(arguments.offset) if arguments.offset else None
     return Reading(arguments.topic, arguments.world, arguments.twist, offset)
-
-
-def print_warnings(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print(f"warning: {printable(warning)}", file=sys.stderr)

@@ -13,8 +13,8 @@ from hier_docking.analysis.identification.vessel_file import (
 from hier_docking.analysis.report.summary import plain
 from hier_docking.analysis.runlog.voyage import read_voyage
 from hier_docking.arrays import Floats
-from hier_docking.cli.bag_options import add_bag_options, print_warnings, reading_of
-from hier_docking.cli.outcome import Outcome
+from hier_docking.cli.bag_options import add_bag_options, reading_of
+from hier_docking.cli.outcome import Outcome, print_warnings
 from hier_docking.errors import InputError
 from hier_docking.model.loading import load_vessel
 

@@ -6,10 +6,11 @@ from pathlib import Path
 from hier_docking.analysis.pictures.layout import FORMATS, save_figure
 from hier_docking.analysis.pictures.scenario import scenario_figure
 from hier_docking.analysis.pictures.winning import controller_figure
-from hier_docking.cli.outcome import Outcome
+from hier_docking.cli.outcome import Outcome, print_warnings
 from hier_docking.controller.controller import load_controller
 from hier_docking.controller.storage.archive import is_archive
 from hier_docking.model.loading import load_scenario
+from hier_docking.model.plausibility import scenario_warnings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,11 +28,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     if arguments.source.endswith(".npz") or is_archive(arguments.source):
-        figure = controller_figure(load_controller(arguments.source))
+        controller = load_controller(arguments.source)
+        scenario, figure = controller.scenario, controller_figure(controller)
         name = f"{Path(arguments.source).stem}_winning.png"
     else:
-        figure = scenario_figure(load_scenario(arguments.source))
+        scenario = load_scenario(arguments.source)
+        figure = scenario_figure(scenario)
         name = f"{Path(arguments.source).stem}_scenario.png"
+    print_warnings(warnings := scenario_warnings(scenario))
     out = arguments.out or name
     save_figure(figure, out)
-    return Outcome(f"wrote {out}", {"picture": str(out)})
+    return Outcome(f"wrote {out}", {"picture": str(out), "warnings": warnings})

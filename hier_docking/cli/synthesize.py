@@ -3,10 +3,11 @@
 import argparse
 from pathlib import Path
 
-from hier_docking.cli.outcome import Outcome
+from hier_docking.cli.outcome import Outcome, print_warnings
 from hier_docking.cli.progress import reporting
 from hier_docking.errors import InputError
 from hier_docking.model.loading import load_scenario
+from hier_docking.model.plausibility import refuse_wrong_units, scenario_warnings
 from hier_docking.synthesis.pipeline import synthesize
 from hier_docking.synthesis.summary import as_text, summarise
 
@@ -21,8 +22,11 @@ def run(arguments: argparse.Namespace) -> Outcome:
     if arguments.out.suffix in (".yaml", ".yml"):
         raise InputError(f"{arguments.out}: a controller would replace it; name an .npz file")
     scenario = load_scenario(arguments.scenario, arguments.berth)
+    refuse_wrong_units(scenario)
+    print_warnings(warnings := scenario_warnings(scenario))
     with reporting() as progress:
         controller = synthesize(scenario, progress)
     controller.save(arguments.out)
     summary = summarise(controller)
+    summary["warnings"] = warnings
     return Outcome(as_text(summary), summary, passed=summary.get("start", {}).get("winning", True))

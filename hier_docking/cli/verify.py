@@ -3,9 +3,10 @@
 import argparse
 from dataclasses import asdict
 
-from hier_docking.cli.outcome import Outcome
+from hier_docking.cli.outcome import Outcome, print_warnings
 from hier_docking.controller.controller import load_controller
 from hier_docking.errors import InputError
+from hier_docking.model.plausibility import scenario_warnings
 from hier_docking.verify import verify_controller
 
 
@@ -15,6 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     controller = load_controller(arguments.file)
+    print_warnings(warnings := scenario_warnings(controller.scenario))
     try:
         report = verify_controller(controller)
     except InputError as error:
@@ -26,6 +28,7 @@ def run(arguments: argparse.Namespace) -> Outcome:
         "bound_assumed": assumed,
         "digest": controller.digest,
         "checks": [asdict(check) for check in report.checks],
+        "warnings": warnings,
     }
     text = f"{report}\n{arguments.file}: {verdict if report.passed else 'NOT verified'}"
     return Outcome(text, data, report.passed)

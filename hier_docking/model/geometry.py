@@ -18,8 +18,10 @@ Shapes = NDArray[Any]
 _CIRCLE_SIDES = 128
 
 
-def shape_of(obstacle: Obstacle) -> shapely.Geometry:
-    """The obstacle. A box with no width is a line; a circle is a polygon just around it."""
+def shape_of(obstacle: Obstacle | Target) -> shapely.Geometry:
+    """The outline. A box with no width is a line; a circle is a polygon just around it."""
+    if isinstance(obstacle, Target):
+        return shape_of(obstacle.box) if obstacle.box else shapely.Polygon(obstacle.corners)
     if isinstance(obstacle, Polygon):
         return shapely.Polygon(obstacle.polygon, obstacle.holes)
     if isinstance(obstacle, Box):
@@ -92,7 +94,11 @@ def clearance(scenario: Scenario, poses: ArrayLike) -> Floats:
 def in_target(target: Target, poses: ArrayLike) -> Bools:
     """Whether each pose (..., 3 or more) has its origin and heading in the target."""
     pose = np.asarray(poses, dtype=float)
-    inside = _depth(target, pose) >= 0
+    if box := target.box:
+        inside = _depth(box, pose) >= 0
+    else:
+        offsets = (pose[..., :2] - target.centre) @ target.axes.T
+        inside = (np.abs(offsets) <= target.half_widths).all(axis=-1)
     if (arc := target.heading_arc) is not None:
         inside = inside & ((pose[..., 2] - arc[0]) % math.tau <= arc[1] - arc[0])
     return inside

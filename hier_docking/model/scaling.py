@@ -33,6 +33,7 @@ def _drag_power(name: str) -> float:
 POWERS: dict[type[Section], dict[str, Any]] = {
     harbour.Box: _PLACE,
     harbour.Target: _PLACE,
+    harbour.BerthTolerance: {"along": _LENGTH, "across": _LENGTH},
     harbour.Polygon: {"polygon": _LENGTH, "holes": _LENGTH},
     harbour.Disc: _PLACE | {"radius": _LENGTH},
     scenario.Scenario: {"force_limit": _WRENCH, "speed_limit": _SPEED},

@@ -31,7 +31,7 @@ from hier_docking.model.fields import (
     Section,
     radians_up_to,
 )
-from hier_docking.model.harbour import Box, Degrees, ObstacleEntry, Target
+from hier_docking.model.harbour import Box, Degrees, ObstacleEntry, Origin, Target
 from hier_docking.model.simulation import Simulation
 from hier_docking.model.thrusters import deliverable_box
 from hier_docking.model.vessel import Vessel
@@ -194,13 +194,14 @@ class Loop(Section):
 
 
 class Scenario(Section):
-    resolved_keys = ("extends", "map", "scale")
+    resolved_keys = ("extends", "map", "chart", "scale")
 
     format: Annotated[int, Field(ge=1, le=FORMAT)] = FORMAT
     name: str = "scenario"
     vessel: Vessel
     force_limit: Limits | None = None
     footprint: Literal["hull", "point"] = "hull"
+    origin: Origin | None = None
     workspace: Box
     obstacles: tuple[ObstacleEntry, ...] = ()
     berths: dict[str, Target] = Field(default_factory=dict)
@@ -214,6 +215,8 @@ class Scenario(Section):
     funnel: FunnelSettings = FunnelSettings()
     loop: Loop = Loop()
     simulation: Simulation = Simulation()
+    #: What the readers of the map and the chart had to say, kept for `verify` and the report.
+    reading_warnings: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _fits_the_vessel(self) -> "Scenario":

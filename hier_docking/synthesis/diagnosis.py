@@ -18,7 +18,8 @@ _BISECTIONS = 14
 def why_no_target(scenario: Scenario, grid: Grid, bound: ErrorBound) -> str:
     """For a grid in which no free cell lies in the shrunk target."""
     _, half = target_box(scenario.target)
-    axes = zip(("north", "east", "heading"), ("m", "m", "rad"), strict=True)
+    names = ("north", "east") if scenario.target.box else ("its length", "its breadth")
+    axes = zip((*names, "heading"), ("m", "m", "rad"), strict=True)
     for (axis, unit), room, error, cell in zip(
         axes, half, bound.half_widths, grid.width, strict=True
     ):

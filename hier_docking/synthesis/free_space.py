@@ -44,7 +44,10 @@ def free_cells(scenario: Scenario, grid: Grid, bound: ErrorBound) -> Bools:
 def target_cells(target: Target, grid: Grid, bound: ErrorBound) -> Bools:
     """The cells from which the vessel's origin and heading are in the target."""
     reach = grid.width / 2 + bound.half_widths + _margin(grid)
-    inside = _fits(target, grid, -reach[:2], reach[:2])[..., None]
+    if box := target.box:
+        inside = _fits(box, grid, -reach[:2], reach[:2])[..., None]
+    else:
+        inside = _fits_turned(target, grid, bound)[..., None]
     if target.heading_arc is None:
         return np.broadcast_to(inside, grid.shape)
     first, last = target.heading_arc
@@ -65,6 +68,18 @@ def _fits(box: Box, grid: Grid, low: Floats, high: Floats) -> Bools:
         for axis, (first, last) in enumerate((box.north, box.east))
     )
     return north[:, None] & east
+
+
+def _fits_turned(target: Target, grid: Grid, bound: ErrorBound) -> Bools:
+    """The (north, east) cells that lie in a turned rectangle with the bound to spare."""
+    north, east = (grid.centres(axis) - target.centre[axis] for axis in range(2))
+    rounding = 4 * _margin(grid) + 32 * math.ulp(max(map(abs, target.centre)))
+    inside = np.ones(grid.shape[:2], dtype=bool)
+    for axis, room in zip(target.axes, target.half_widths, strict=True):
+        error = np.abs(axis) @ bound.box if bound.box else bound.position
+        reach = np.abs(axis) @ grid.width[:2] / 2 + error + rounding
+        inside &= np.abs(north[:, None] * axis[0] + east * axis[1]) + reach <= room
+    return inside
 
 
 def _covers(outline: Floats, grid: Grid, bound: ErrorBound, tolerance: float) -> list[Floats]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from hier_docking.controller.controller import Controller
 from hier_docking.errors import InputError
 from hier_docking.model.harbour import Obstacle, Target
+from hier_docking.model.plausibility import refuse_wrong_units
 from hier_docking.model.scenario import Scenario
 from hier_docking.synthesis.attempts import Attempts
 from hier_docking.synthesis.funnels import Progress
@@ -23,6 +24,7 @@ def synthesize(scenario: Scenario, progress: Progress | None = None) -> Controll
     """
     if not isinstance(scenario, Scenario):
         raise InputError("synthesize takes a scenario; read one with load_scenario(path)")
+    refuse_wrong_units(scenario)
     stopwatch = Stopwatch()
     controller = Attempts(scenario, stopwatch, progress or _quiet).best()
     return replace(controller, seconds=stopwatch.seconds)

@@ -52,22 +52,32 @@ def vessel_length(scenario: Scenario) -> float:
 
 
 def target_box(target: Target) -> tuple[Floats, Floats]:
-    """The centre and half-widths along north, east and heading."""
-    box = np.array([target.north, target.east, target.heading_arc or (-math.pi, math.pi)])
-    return box.mean(axis=1), np.ptp(box, axis=1) / 2
+    """The centre pose, and the half-widths along the target, across it and in heading."""
+    first, last = target.heading_arc or (-math.pi, math.pi)
+    centre, half = (*target.centre, (first + last) / 2), (*target.half_widths, (last - first) / 2)
+    return np.array(centre), np.array(half)
+
+
+def _target_span(target: Target) -> Floats:
+    """How far the target extends from its centre along north, east and heading."""
+    half = target_box(target)[1]
+    return np.append(half[:2] @ np.abs(target.axes), half[2])
 
 
 def roomiest_pose(scenario: Scenario) -> Floats:
     """Of some poses in the middle of the target, the one farthest from the shore."""
     centre, half = target_box(scenario.target)
-    poses: Floats = centre + half * np.mgrid[-1:1:5j, -1:1:5j, -1:1:9j].reshape(3, -1).T / 2
+    offsets = half * np.mgrid[-1:1:5j, -1:1:5j, -1:1:9j].reshape(3, -1).T / 2
+    offsets[:, :2] = offsets[:, :2] @ scenario.target.axes
+    poses: Floats = centre + offsets
     return np.array(poses[clearance(scenario, poses).argmax()])
 
 
 def berth_tolerance(scenario: Scenario) -> Tolerance:
     """The room in the target, and between the vessel there and the quay."""
-    north, east, heading = target_box(scenario.target)[1].tolist()
-    return Tolerance(min(north, east), heading) & pose_tolerance(scenario, roomiest_pose(scenario))
+    along, across, heading = target_box(scenario.target)[1].tolist()
+    room = Tolerance(min(along, across), heading)
+    return room & pose_tolerance(scenario, roomiest_pose(scenario))
 
 
 def pose_tolerance(scenario: Scenario, pose: Floats) -> Tolerance:
@@ -120,7 +130,7 @@ def approach_grid(
     given = scenario.planner.approach or Approach()
     swing = np.hypot(*scenario.outline.T).max() * (wide.heading + 2 * coarse[2])
     beyond = growth * np.append(wide.position + swing + 4 * coarse[:2], 3 * coarse[2])
-    reach = beyond + (target_box(scenario.target)[1] if at_berth else 0)
+    reach = beyond + (_target_span(scenario.target) if at_berth else 0)
     reach = np.array(given.reach or [*map(_rounded, reach[:2]), min(_rounded(reach[2]), 3.2)])
     cell = np.minimum(_approach_cell(tolerance, narrow), coarse / 2)
     cells = np.ceil(2 * np.minimum(reach, [np.inf, np.inf, math.pi]) / cell).astype(int)

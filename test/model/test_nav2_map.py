@@ -55,12 +55,25 @@ def wet_columns(path, count):
         ({"mode": "raw"}, [8]),
     ],
 )
-@pytest.mark.parametrize("image", ["map.pgm", "map.png", "map.bmp"])
+@pytest.mark.parametrize("image", ["map.pgm", "map.png", "map.bmp", "map.tif"])
 def test_only_what_is_known_to_be_free_is_water(folder, image, settings, expected):
     assert wet_columns(save_map(folder, SHADES, image, **settings), 9) == expected
 
 
-@pytest.mark.parametrize("image", ["map.pgm", "map.png"])
+@pytest.mark.parametrize("image", ["map.pgm", "map.jpg"])
+def test_unknown_grey_that_is_a_little_off_is_still_land(folder, image):
+    shades = np.array([[254, 206, 203, 208, 254]], dtype=np.uint8).repeat(8, axis=1)
+    wet = wet_columns(save_map(folder, shades, image, map_type="occupancy"), 40)
+    assert wet == [*range(8), *range(32, 40)]
+
+
+def test_grey_that_is_read_as_water_gets_a_warning(folder):
+    said = []
+    read_map(save_map(folder, np.array([[254, 215, 0]], dtype=np.uint8)), warn=said.append)
+    assert ["free_thresh of 0.25 makes them water" in text for text in said] == [True]
+
+
+@pytest.mark.parametrize("image", ["map.pgm", "map.png", "map.tif"])
 def test_sixteen_bit_images(folder, image):
     assert wet_columns(save_map(folder, SHADES.astype(np.uint16) * 257, image), 9) == [0, 1, 2, 4]
 
@@ -114,7 +127,7 @@ def test_the_polygons_are_exactly_the_pixels(folder, wet, yaw, whole):
         ({"free_thresh": 0}, "has no free pixel"),
         ({"negat": 1}, "did you mean 'negate'"),
         ({"image": "gone.pgm"}, "map.yaml:1: image: .*gone.pgm: no such file"),
-        ({"image": "map.yaml"}, "is not a PGM, PNG or BMP image"),
+        ({"image": "map.yaml"}, "is not a PGM, PNG, BMP, JPEG or TIFF image"),
     ],
 )
 def test_mistakes(folder, settings, expected):

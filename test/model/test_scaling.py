@@ -16,6 +16,8 @@ DIMENSIONLESS = {
     "MotionCapture.dropouts",
     "MotionCapture.heading_noise",
     "Noise.heading",
+    "Origin.latitude",
+    "Origin.longitude",
     "Simulation.disturbance_scale",
     "Wind.gust",
 }

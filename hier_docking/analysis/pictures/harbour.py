@@ -89,7 +89,7 @@ def draw_shape(axes: Axes, shape: shapely.Geometry, **style: Any) -> None:
 
 def middle(target: Target) -> tuple[float, float, float]:
     """The pose at the centre of a target; heading north if any will do."""
-    return sum(target.north) / 2, sum(target.east) / 2, sum(target.heading_arc or (0, 0)) / 2
+    return *target.centre, sum(target.heading_arc or (0, 0)) / 2
 
 
 def _extent(scenario: Scenario) -> float:
@@ -123,10 +123,9 @@ def _draw_margins(axes: Axes, scenario: Scenario, bound: ErrorBound) -> None:
     draw_shape(axes, target, edgecolor=TARGET, label="target shrunk by the bound", **look)
 
 
-def _shrunk(box: Box, bound: ErrorBound) -> shapely.Geometry:
-    low, high = np.transpose([box.north, box.east])
-    low, high = low + bound.half_widths[:2], high - bound.half_widths[:2]
-    return shapely.box(*low, *high) if (low < high).all() else shapely.Polygon()
+def _shrunk(area: Box | Target, bound: ErrorBound) -> shapely.Geometry:
+    shape = shape_of(area)
+    return shape - _grown(shape.exterior, bound) if shape.area else shapely.Polygon()
 
 
 def _grown(shape: shapely.Geometry, bound: ErrorBound) -> shapely.Geometry:

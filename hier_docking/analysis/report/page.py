@@ -18,7 +18,7 @@ from hier_docking.analysis.report import charts
 from hier_docking.analysis.report.tables import run_columns
 from hier_docking.arrays import Floats
 from hier_docking.model.geometry import shape_of
-from hier_docking.model.harbour import Obstacle
+from hier_docking.model.harbour import Obstacle, Target
 
 _MOST_EVENTS = 500
 _COLOURS = {
@@ -95,7 +95,7 @@ def _numbers(column: Floats) -> list[float | None]:
     return [round(value, 5) if math.isfinite(value) else None for value in column.tolist()]
 
 
-def _rings(obstacle: Obstacle) -> list[list[list[float]]]:
+def _rings(obstacle: Obstacle | Target) -> list[list[list[float]]]:
     shape = shape_of(obstacle)
     lines = shapely.get_rings(shape) if isinstance(shape, shapely.Polygon) else [shape]
     return [shapely.get_coordinates(line).round(4).tolist() for line in lines]

@@ -90,7 +90,7 @@ def goal_target(
 def _default_tolerance(controller: Controller) -> tuple[float, float]:
     phase, target = controller.phases[-1], controller.scenario.target
     bound, cell = controller.funnels[phase.funnel].bound, phase.table.grid.width
-    reach = min(target.north[1] - target.north[0], target.east[1] - target.east[0]) / 2
+    reach = min(target.half_widths)
     first, last = target.heading_arc or (-math.pi, math.pi)
     turn = (last - first) / 2
     if len(controller.phases) > 1:  # The approach was tuned to a berth of this very size.

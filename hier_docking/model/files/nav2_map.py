@@ -1,7 +1,9 @@
 """A Nav2 occupancy map as polygons. Only what is known to be free is water."""
 
+import difflib
 import math
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,7 +13,7 @@ from pydantic import Field, field_validator, model_validator
 
 from hier_docking.arrays import Bools, Floats
 from hier_docking.errors import InputError
-from hier_docking.model.fields import FieldError, Number, Section, radians_up_to
+from hier_docking.model.fields import FieldError, Number, Section, radians_up_to, suggestion
 from hier_docking.model.files.shipped import find
 from hier_docking.model.files.tracing import Raster, trace_land
 from hier_docking.model.files.validation import validated
@@ -22,6 +24,15 @@ MAX_PIXELS = 64_000_000
 
 # The grey that map savers write for unknown. The usual free_thresh of 0.25 would make it free.
 _UNKNOWN_GREY = 205
+# Editors, resampling and JPEG move that grey by a few levels.
+_GREY_SPREAD = 4
+# A free pixel darker than this is no plain white, and may have been meant as unknown.
+_PALE = 225
+# The share of the water that such pixels take before a warning: blurred shores have a few.
+_GREY_SHARE = 0.01
+# How like one of Nav2's keys another must be, from 0 to 1, to count as a misspelling of it.
+_MISSPELT = 0.8
+_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF")
 _WHITE = 255
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -55,16 +66,34 @@ class MapFile(Section):
             water: Bools = np.round(grey) == 0
             return water
         shade = _WHITE - grey if self.negate else grey
-        return ((_WHITE - shade) / _WHITE < self.free_thresh) & (np.round(shade) != _UNKNOWN_GREY)
+        is_known = np.abs(np.round(shade) - _UNKNOWN_GREY) > _GREY_SPREAD
+        return ((_WHITE - shade) / _WHITE < self.free_thresh) & is_known
+
+    def is_grey_water(self, grey: Floats) -> Bools:
+        shade = _WHITE - grey if self.negate else grey
+        return self.is_water(grey) & (shade < _PALE) & (self.mode != "raw")
 
 
-def read_map(path: Path, workspace: Box | None = None) -> tuple[Box, tuple[Obstacle, ...]]:
+def read_map(
+    path: Path, workspace: Box | None = None, warn: Callable[[str], None] = lambda text: None
+) -> tuple[Box, tuple[Obstacle, ...]]:
     """The workspace (by default the extent of the water) and all the land in it."""
     root = read_yaml(path)
-    settings = validated(MapFile, root)
+    # Nav2 passes over keys that it does not know, and tools add their own.
+    extra = [key for key in root.value if key not in MapFile.model_fields]
+    for key in extra:
+        absent = [name for name in MapFile.model_fields if name not in root.value]
+        if ":" in key or difflib.get_close_matches(key.lower()[:99], absent, cutoff=_MISSPELT):
+            raise root.value[key].error([key], f"is an unknown key; {suggestion(key, absent)}")
+    settings = validated(MapFile, root.without(*extra))
     east, north, yaw = settings.origin
     try:
-        water = _read_water(find(settings.image, folder=path.parent), settings)
+        water, grey = _read_water(find(settings.image, folder=path.parent), settings)
+        if grey:
+            warn(
+                f"{grey:,} pixels of the map {path.name} are grey, and its free_thresh of "
+                f"{settings.free_thresh:g} makes them water; if they are unknown, lower it"
+            )
         # Shapes are in (north, east). Columns run along the map's x, and rows up its y.
         up = np.array([math.cos(yaw), -math.sin(yaw)]) * settings.resolution
         right = np.array([math.sin(yaw), math.cos(yaw)]) * settings.resolution
@@ -73,30 +102,37 @@ def read_map(path: Path, workspace: Box | None = None) -> tuple[Box, tuple[Obsta
         raise root.value["image"].error(["image"], str(error)) from error
 
 
-def _read_water(path: Path, settings: MapFile) -> Bools:
+def _read_water(path: Path, settings: MapFile) -> tuple[Bools, int]:
+    """The water, and the number of its pixels that are grey if they are many."""
     too_large = InputError(f"{path}: has more than the limit of {MAX_PIXELS:,} pixels")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-            with Image.open(path, formats=("PPM", "PNG", "BMP")) as image:
+            with Image.open(path, formats=_FORMATS) as image:
                 if image.width * image.height <= MAX_PIXELS:
-                    return _classify(image, settings)
+                    water = _classify(image, settings.is_water)
+                    grey = np.count_nonzero(_classify(image, settings.is_grey_water))
+                    return water, int(grey) if grey > _GREY_SHARE * water.sum() else 0
     except Image.DecompressionBombError as error:
         raise too_large from error
     except UnidentifiedImageError as error:
-        raise InputError(f"{path}: is not a PGM, PNG or BMP image") from error
+        raise InputError(f"{path}: is not a PGM, PNG, BMP, JPEG or TIFF image") from error
     except (OSError, ValueError, SyntaxError) as error:
         raise InputError(f"{path}: is damaged or cannot be read ({error})") from error
     raise too_large
 
 
-def _classify(image: Image.Image, settings: MapFile) -> Bools:
+def _classify(image: Image.Image, rule: Callable[[Floats], Bools]) -> Bools:
     """Looks each pixel up in a table of all its possible values, to keep large maps small."""
+    if image.mode == "F":
+        raise ValueError("its pixels are floating-point numbers; save it with 8 or 16 bits")
     if image.mode.startswith("I"):
         levels = np.asarray(image)
-        water: Bools = settings.is_water(np.linspace(0, _WHITE, 1 << 16))[levels]
+        if not 0 <= levels.min() <= levels.max() < 1 << 16:
+            raise ValueError("its pixels have more than 16 bits")
+        water: Bools = rule(np.linspace(0, _WHITE, 1 << 16))[levels]
         return water & (levels != image.info.get("transparency", -1))
     pixels = np.asarray(image.convert("RGBA"))
     total = pixels[..., 0].astype(np.uint16) + pixels[..., 1] + pixels[..., 2]
-    water = settings.is_water(np.arange(3 * _WHITE + 1) / 3)[total]
+    water = rule(np.arange(3 * _WHITE + 1) / 3)[total]
     return water & (pixels[..., 3] == _WHITE)

@@ -60,7 +60,8 @@ def trace_land(raster: Raster, workspace: Box | None) -> tuple[Box, tuple[Obstac
     frame = extent.buffer(np.hypot(*raster.row_step), join_style="mitre").exterior
     faces = shapely.get_parts(shapely.polygonize([frame, *shapely.linestrings(shore)]))
     wet = raster.is_water(shapely.get_coordinates(shapely.point_on_surface(faces)))
-    return workspace, tuple(_as_obstacle(face) for face in faces[~wet])
+    near = shapely.intersects(faces, shapely.multipoints(_corners(workspace)).convex_hull)
+    return workspace, tuple(as_obstacle(face) for face in faces[~wet & near])
 
 
 def _corners(box: Box) -> Floats:
@@ -84,6 +85,6 @@ def _shore(water: Bools) -> Ints:
     return np.concatenate([along_rows, along_columns]).reshape(-1, 2, 2)
 
 
-def _as_obstacle(face: shapely.Polygon) -> Polygon:
+def as_obstacle(face: shapely.Polygon) -> Polygon:
     holes = tuple(tuple(ring.coords) for ring in face.interiors)
     return Polygon(polygon=tuple(face.exterior.coords), holes=holes)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from hier_docking.model.harbour import Target
 
 # How many units in the last place a computed edge is taken to be off by.
 _ULPS = 8
+# The relative error of a point turned by a bearing of up to two turns.
+_TURN_ERROR = _ULPS * math.ulp(2 * math.tau)
 
 
 def describe_cell(grid: Grid, cell: Sequence[int]) -> str:
@@ -23,12 +26,33 @@ def describe_cell(grid: Grid, cell: Sequence[int]) -> str:
 def cells_in_target(grid: Grid, target: Target, bound: ErrorBound) -> Bools:
     """The cells from which any error within the bound leaves the vessel in the target."""
     north, east, heading = (_widened(grid, axis, bound.half_widths[axis]) for axis in range(3))
-    in_north = (north[0] >= target.north[0]) & (north[1] <= target.north[1])
-    in_east = (east[0] >= target.east[0]) & (east[1] <= target.east[1])
+    if box := target.box:
+        in_north = (north[0] >= box.north[0]) & (north[1] <= box.north[1])
+        in_place = in_north[:, None] & (east[0] >= box.east[0]) & (east[1] <= box.east[1])
+    else:
+        in_place = _in_turned(grid, target, bound)
     in_heading = np.ones(grid.shape[2], dtype=bool)
     if (arc := target.heading_arc) is not None:
         in_heading = _turned_past(heading, arc[0])[1] <= arc[1]
-    inside: Bools = in_north[:, None, None] & in_east[:, None] & in_heading
+    inside: Bools = in_place[..., None] & in_heading
+    return inside
+
+
+def _in_turned(grid: Grid, target: Target, bound: ErrorBound) -> Bools:
+    """A rectangle is convex, so it holds a cell if it holds the cell's four corners.
+
+    A bound per axis widens the cells. A radius shrinks the rectangle.
+    """
+    widths, radius = (bound.box, 0.0) if bound.box else ((0.0, 0.0), bound.position)
+    north, east = (_widened(grid, axis, widths[axis]) - target.centre[axis] for axis in range(2))
+    cos, sin = math.cos(target.bearing), math.sin(target.bearing)
+    along, across = target.half_widths
+    inside = np.ones(grid.shape[:2], dtype=bool)
+    for n, e in product(north[:, :, None], east):
+        # Each term is off by a few units in its last place, and so is the bearing.
+        spare = radius + _TURN_ERROR * (np.abs(n) + np.abs(e) + radius)
+        inside &= np.abs(n * cos + e * sin) + spare <= along
+        inside &= np.abs(e * cos - n * sin) + spare <= across
     return inside
 
 
