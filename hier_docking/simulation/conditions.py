@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from hier_docking.arrays import Floats
+from hier_docking.model.dynamics import Triple
 from hier_docking.model.scenario import Scenario
 from hier_docking.model.thrusters import box_load
 from hier_docking.simulation.sensors import Cameras
+from hier_docking.simulation.weather import Environment
 
 _AXES = ("north", "east", "heading")
 
@@ -15,14 +17,20 @@ _AXES = ("north", "east", "heading")
 class Conditions:
     """Collects one sentence for each assumption that a run breaks."""
 
-    def __init__(self, scenario: Scenario, cameras: Cameras) -> None:
+    def __init__(self, scenario: Scenario, cameras: Cameras, environment: Environment) -> None:
         self._bounds = np.array([scenario.disturbance.current, scenario.disturbance.wind])
         self._peaks = np.zeros((2, 3))
-        self._built_in = _beyond_by_design(scenario, cameras)
+        self._built_in = _beyond_by_design(scenario, cameras) | _beyond_weather(
+            scenario, environment
+        )
+        # Where `weather` states a current, the steady part is held against that alone.
+        self._steady = environment.current if scenario.weather.current else None
 
-    def observe(self, current: Floats, force: Floats) -> None:
+    def observe(self, t: float, current: Triple, force: Floats) -> None:
         """Note the current and the outside force, both along (north, east, heading)."""
-        np.maximum(self._peaks, np.abs([current, force]), out=self._peaks)
+        steady = self._steady(t) if self._steady else 0j
+        current = current[0] - steady.real, current[1] - steady.imag, current[2]
+        np.maximum(self._peaks, np.abs(np.array([current, force])), out=self._peaks)
 
     @property
     def exceeded(self) -> dict[str, str]:
@@ -38,6 +46,21 @@ class Conditions:
                     f"where {bounds[axis]:.3g} is certified"
                 )
         return found
+
+
+def _beyond_weather(scenario: Scenario, environment: Environment) -> dict[str, str]:
+    weather, found = scenario.weather, {}
+    current, wind, gust = environment.current.speed, environment.wind.speed, environment.gust
+    if 0 < weather.current < current:
+        found["current"] = f"the current is {current:g} m/s, where {weather.current:g} is certified"
+    # What the mean wind has beyond the certified one can count as a gust.
+    most_gust = weather.gust * weather.wind
+    if scenario.vessel.windage and max(wind - weather.wind, 0) + gust > most_gust * (1 + 1e-9):
+        found["wind"] = (
+            f"the wind is {wind:g} m/s with gusts of {gust:g} more, "
+            f"where {weather.wind:g} and {most_gust:g} are certified"
+        )
+    return found
 
 
 def _beyond_by_design(scenario: Scenario, cameras: Cameras) -> dict[str, str]:
@@ -58,13 +81,21 @@ def _beyond_by_design(scenario: Scenario, cameras: Cameras) -> dict[str, str]:
             age > loop.delay,
             f"measurements are up to {age:g} s old, where {loop.delay:g} s is certified",
         ),
+        "least_delay": (
+            cameras.delay < loop.least_delay,
+            f"measurements are only {cameras.delay:g} s old, "
+            f"where at least {loop.least_delay:g} s is certified",
+        ),
         "noise": (
             cameras.noise[0] > loop.noise.position or cameras.noise[3] > loop.noise.heading,
             "the pose is noisier than loop.noise allows",
         ),
         "filter": (capture.filter_rate, "the filter's error is not bounded by loop.noise"),
         "dropouts": (capture.dropouts, "frames are lost, which leaves gaps over 1 / loop.rate"),
-        "thruster_lag": (settings.thruster_lag, "the thrusters lag, which is not certified"),
+        "thruster_lag": (
+            settings.thruster_lag,
+            "the thrusters lag beyond the certified thrust_lag",
+        ),
         "thrusters": (
             units and box_load(units, scenario.limit) > 1 + 1e-9,
             "the thrusters cannot deliver every force within the limit",

@@ -1,46 +1,53 @@
-"""The paper's plant: eta' = R v + current, M v' + C(v) v + D v = force + R' wind.
+"""The vessel of model/dynamics.py in the horizontal plane, stepped through time.
 
-A state is (north, east, heading) and the velocity v through the water. The functions are
+A state is (north, east, heading) and the velocity through the water. The functions are
 portable, so the simulator and the compiled campaigns integrate one model.
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hier_docking.controller.plan import Numbers
+from hier_docking.model.dynamics import Parameters, Triple, acceleration, resistance, wind_load
 from hier_docking.model.vessel import Vessel
 from hier_docking.portable import portable
+from hier_docking.simulation.hydrostatics import GRAVITY
 
-Triple = tuple[float, float, float]
 State = tuple[float, float, float, float, float, float]
 
 #: The step times the fastest rate. Runge-Kutta then errs by about 3e-6 of the motion a step.
 STEP_TIMES_RATE = 0.2
+# Drag stiffens with speed, so the step is chosen for this Froude number, which no docking passes.
+_TOP_FROUDE_NUMBER = 0.2
 
 
-def coefficients(vessel: Vessel, factors: Sequence[float] = (1, 1, 1)) -> list[float]:
-    """For each axis, its acceleration per (force, v, products of v), with M, C, D scaled."""
-    inverse = np.linalg.inv(factors[0] * np.array(vessel.mass))
-    tensor = factors[1] * vessel.coriolis_tensor
-    first, second = np.triu_indices(3)
-    products = tensor[:, first, second] + tensor[:, second, first] * (first != second)
-    forces = np.hstack([np.eye(3), -factors[2] * np.array(vessel.damping), -products])
-    flat: list[float] = (inverse @ forces).ravel().tolist()
-    return flat
+class Flow(NamedTuple):
+    """What surrounds the vessel, along (north, east, heading): the water's velocity, a further
+    force, and the air's velocity."""
+
+    current: Triple = (0.0, 0.0, 0.0)
+    force: Triple = (0.0, 0.0, 0.0)
+    air: tuple[float, float] = (0.0, 0.0)
 
 
 def time_scale(vessel: Vessel) -> float:
-    """Seconds in which the weather changes; it grows with the vessel by Froude's law."""
+    """Seconds in which a gust or a disturbance changes; it grows by Froude's law."""
     radius_of_gyration = math.sqrt(vessel.mass[2][2] / vessel.mass[1][1])
     return 6 * math.sqrt(radius_of_gyration)
 
 
 def longest_step(vessel: Vessel) -> float:
     """The longest integration step that resolves both the vessel and the weather."""
-    rates = np.abs(np.linalg.eigvals(np.linalg.solve(vessel.mass, vessel.damping)))
+    slopes = np.array([vessel.damping])
+    if vessel.drag:
+        top = _TOP_FROUDE_NUMBER * math.sqrt(GRAVITY * vessel.length) / np.r_[1, 2, vessel.length]
+        corners, nudge = top * np.array(list(product((-1, 1), repeat=3)))[:, None], 1e-6 * top
+        resist = vessel.dynamics.resistance
+        rises = resist(corners + np.diag(nudge)) - resist(corners)
+        slopes = np.concatenate([slopes, rises.swapaxes(1, 2) / nudge])
+    rates = np.abs(np.linalg.eigvals(np.linalg.inv(vessel.mass) @ slopes))
     return STEP_TIMES_RATE / max(float(rates.max()), 10 / time_scale(vessel))
 
 
@@ -59,32 +66,20 @@ def with_current(x: Any, current: Any, sign: float) -> State:
 
 
 @portable
-def _acceleration(c: Numbers, at: int, force: Triple, x: State) -> float:
-    u, v, r = x[3], x[4], x[5]
-    return (
-        (c[at] * force[0] + c[at + 1] * force[1] + c[at + 2] * force[2])
-        + u * (c[at + 3] + c[at + 6] * u + c[at + 7] * v + c[at + 8] * r)
-        + v * (c[at + 4] + c[at + 9] * v + c[at + 10] * r)
-        + r * (c[at + 5] + c[at + 11] * r)
-    )
-
-
-@portable
-def _rates(c: Numbers, x: State, thrust: Any, current: Any, wind: Any) -> State:
+def _rates(p: Parameters, x: State, thrust: Any, flow: Flow) -> State:
     cos, sin = math.cos(x[2]), math.sin(x[2])
-    force = (
-        thrust[0] + cos * wind[0] + sin * wind[1],
-        thrust[1] + cos * wind[1] - sin * wind[0],
-        thrust[2] + wind[2],
+    north = cos * x[3] - sin * x[4] + flow.current[0]
+    east = sin * x[3] + cos * x[4] + flow.current[1]
+    air_north, air_east = flow.air[0] - north, flow.air[1] - east
+    wind = wind_load(p, cos * air_north + sin * air_east, cos * air_east - sin * air_north)
+    water, force = resistance(p, x[3], x[4], x[5]), flow.force
+    surge, sway, yaw = acceleration(
+        p,
+        thrust[0] - water[0] + wind[0] + cos * force[0] + sin * force[1],
+        thrust[1] - water[1] + wind[1] + cos * force[1] - sin * force[0],
+        thrust[2] - water[2] + wind[2] + force[2],
     )
-    return (
-        cos * x[3] - sin * x[4] + current[0],
-        sin * x[3] + cos * x[4] + current[1],
-        x[5] + current[2],
-        _acceleration(c, 0, force, x),
-        _acceleration(c, 12, force, x),
-        _acceleration(c, 24, force, x),
-    )
+    return north, east, x[5] + flow.current[2], surge, sway, yaw
 
 
 @portable
@@ -101,10 +96,10 @@ def moved(x: State, rate: State, dt: float) -> State:
 
 
 @portable
-def step(c: Numbers, x: State, thrust: Any, current: Any, wind: Any, dt: float) -> State:
-    """One Runge-Kutta step, with the thrust, current and wind held."""
-    k1 = _rates(c, x, thrust, current, wind)
-    k2 = _rates(c, moved(x, k1, dt / 2), thrust, current, wind)
-    k3 = _rates(c, moved(x, k2, dt / 2), thrust, current, wind)
-    k4 = _rates(c, moved(x, k3, dt), thrust, current, wind)
+def step(p: Parameters, x: State, thrust: Any, flow: Flow, dt: float) -> State:
+    """One Runge-Kutta step, with the thrust and the flow held."""
+    k1 = _rates(p, x, thrust, flow)
+    k2 = _rates(p, moved(x, k1, dt / 2), thrust, flow)
+    k3 = _rates(p, moved(x, k2, dt / 2), thrust, flow)
+    k4 = _rates(p, moved(x, k3, dt), thrust, flow)
     return moved(x, moved(moved(k1, k4, 1.0), moved(k2, k3, 1.0), 2.0), dt / 6)

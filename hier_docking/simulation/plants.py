@@ -13,9 +13,11 @@ import numpy as np
 from transforms3d.euler import euler2mat
 
 from hier_docking.arrays import Floats
+from hier_docking.model.dynamics import Dynamics, Triple, resistance, wind_load
 from hier_docking.model.vessel import Vessel
 from hier_docking.simulation import planar
 from hier_docking.simulation.hydrostatics import particulars
+from hier_docking.simulation.planar import Flow
 
 #: Where (surge, sway, yaw), and (heave, roll, pitch), lie among the six axes.
 HORIZONTAL = [0, 1, 5]
@@ -32,51 +34,53 @@ class Plant(Protocol):
     @property
     def pose(self) -> Floats: ...
 
-    def twist(self, current: Floats) -> Floats:
+    def twist(self, current: Triple) -> Floats:
         """The velocity over ground."""
 
-    def step(self, load: Floats, current: Floats, wind: Floats, dt: float) -> None:
-        """`current` and the force `wind` are along (north, east, heading)."""
+    def step(self, load: Floats, flow: Flow, dt: float) -> None:
+        """Advance by dt. The load leaves out that of the flow."""
 
 
 class PlanarPlant:
-    """The paper's model. `state` is through the water; `factors` scale M, C and D."""
+    """The certificate's own model. `state` is through the water, and `dynamics` is the true
+    vessel where that is not the nominal one."""
 
     def __init__(
-        self, vessel: Vessel, state: planar.State, factors: Sequence[float] = (1, 1, 1)
+        self, vessel: Vessel, state: planar.State, dynamics: Dynamics | None = None
     ) -> None:
         self.longest_step = planar.longest_step(vessel)
-        self._coefficients = planar.coefficients(vessel, factors)
+        self._parameters = (dynamics or vessel.dynamics).parameters
         self._state = state
 
     @property
     def pose(self) -> Floats:
         return in_six_axes(self._state[:3])
 
-    def twist(self, current: Floats) -> Floats:
+    def twist(self, current: Triple) -> Floats:
         return in_six_axes(planar.with_current(self._state, current, 1)[3:])
 
-    def step(self, load: Floats, current: Floats, wind: Floats, dt: float) -> None:
-        inputs = load[HORIZONTAL].tolist(), current.tolist(), wind.tolist()
-        self._state = planar.step(self._coefficients, self._state, *inputs, dt)
+    def step(self, load: Floats, flow: Flow, dt: float) -> None:
+        thrust = load[HORIZONTAL].tolist()
+        self._state = planar.step(self._parameters, self._state, thrust, flow, dt)
 
 
 class SixDofPlant:
-    """eta' = J(eta) v + current, M v' + C(v) v + D v + g(eta) = load, after Fossen.
+    """eta' = J(eta) v + current, M v' + C(v) v + D v + g(eta) = load + drag + wind, after Fossen.
 
     Its horizontal part is the vessel's own model, so in calm water it is the planar plant.
     """
 
     def __init__(
-        self, vessel: Vessel, state: planar.State, factors: Sequence[float] = (1, 1, 1)
+        self, vessel: Vessel, state: planar.State, dynamics: Dynamics | None = None
     ) -> None:
-        hull = particulars(vessel)
-        mass = _joined(np.array(vessel.mass), hull.inertia)
+        hull, dynamics = particulars(vessel), dynamics or vessel.dynamics
+        self._parameters = dynamics.parameters
+        mass = _joined(dynamics.mass, hull.inertia)
+        self._inverse_mass = np.linalg.inv(mass)
+        # These two hold only what the vessel's own model leaves out.
         self._coriolis = _kirchhoff_tensor(mass)
-        self._coriolis[np.ix_(HORIZONTAL, HORIZONTAL, HORIZONTAL)] = vessel.coriolis_tensor
-        self._coriolis *= factors[1]
-        self._inverse_mass = np.linalg.inv(factors[0] * mass)
-        self._damping = factors[2] * _joined(np.array(vessel.damping), hull.damping)
+        self._coriolis[np.ix_(HORIZONTAL, HORIZONTAL, HORIZONTAL)] = 0
+        self._damping = _joined(np.zeros((3, 3)), hull.damping)
         self._stiffness = hull.stiffness
         fastest = np.max([np.sqrt(hull.stiffness / hull.inertia), hull.damping / hull.inertia])
         self.longest_step = min(planar.longest_step(vessel), planar.STEP_TIMES_RATE / fastest)
@@ -86,21 +90,23 @@ class SixDofPlant:
     def pose(self) -> Floats:
         return self.state[:6].copy()
 
-    def twist(self, current: Floats) -> Floats:
+    def twist(self, current: Triple) -> Floats:
         return self.state[6:] + _in_body(rotation(self.state), current)
 
-    def step(self, load: Floats, current: Floats, wind: Floats, dt: float) -> None:
-        inputs = load, in_six_axes(current), wind
-        k1 = self._rates(self.state, *inputs)
-        k2 = self._rates(self.state + k1 * (dt / 2), *inputs)
-        k3 = self._rates(self.state + k2 * (dt / 2), *inputs)
-        k4 = self._rates(self.state + k3 * dt, *inputs)
+    def step(self, load: Floats, flow: Flow, dt: float) -> None:
+        k1 = self._rates(self.state, load, flow)
+        k2 = self._rates(self.state + k1 * (dt / 2), load, flow)
+        k3 = self._rates(self.state + k2 * (dt / 2), load, flow)
+        k4 = self._rates(self.state + k3 * dt, load, flow)
         self.state = self.state + (k1 + 2 * (k2 + k3) + k4) * (dt / 6)
 
-    def _rates(self, x: Floats, load: Floats, drift: Floats, wind: Floats) -> Floats:
+    def _rates(self, x: Floats, load: Floats, flow: Flow) -> Floats:
         to_world, v = rotation(x), x[6:]
         heave, roll, pitch = x[2:5].tolist()
-        force = load + _in_body(to_world, wind) - (self._coriolis @ v + self._damping) @ v
+        force = load + _in_body(to_world, flow.force) - (self._coriolis @ v + self._damping) @ v
+        air = np.array([flow.air[0] - flow.current[0], flow.air[1] - flow.current[1], 0]) @ to_world
+        force[HORIZONTAL] += wind_load(self._parameters, *(air[:2] - v[:2]).tolist())
+        force[HORIZONTAL] -= resistance(self._parameters, *v[HORIZONTAL].tolist())
         force[:3] -= self._stiffness[0] * heave * to_world[2]
         force[3] -= self._stiffness[1] * math.sin(roll) * math.cos(roll) * math.cos(pitch)
         force[4] -= self._stiffness[2] * math.sin(pitch) * math.cos(pitch) * math.cos(roll)
@@ -108,7 +114,7 @@ class SixDofPlant:
         nod = v[4] * math.cos(roll) - v[5] * math.sin(roll)
         angle_rates = v[3] + turn * math.sin(pitch), nod, turn
         rates = np.concatenate([to_world @ v[:3], angle_rates, self._inverse_mass @ force])
-        rates[:6] += drift
+        rates[:6] += in_six_axes(flow.current)
         return rates
 
 
@@ -117,7 +123,7 @@ def rotation(pose: Floats) -> Floats:
     return np.asarray(euler2mat(*pose[3:6].tolist()))
 
 
-def _in_body(to_world: Floats, horizontal: Floats) -> Floats:
+def _in_body(to_world: Floats, horizontal: Triple) -> Floats:
     linear = horizontal[0] * to_world[0] + horizontal[1] * to_world[1]
     return np.concatenate([linear, horizontal[2] * to_world[2]])
 

@@ -1,6 +1,7 @@
 """What the thrusters make of a command: saturation, lag, slewing and failure."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from hier_docking.arrays import Floats
 from hier_docking.controller.allocation import Allocator
 from hier_docking.errors import InputError
+from hier_docking.model.dynamics import Triple, lagged_thrust
 from hier_docking.model.scenario import Scenario
 from hier_docking.model.thrusters import effect, loads
 
@@ -15,7 +17,12 @@ from hier_docking.model.thrusters import effect, loads
 class Propulsion:
     """A vessel's thrusters, or for one with no layout a single force within the limit."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(
+        self, scenario: Scenario, lag: Triple = (0, 0, 0), gain: Triple = (1, 1, 1)
+    ) -> None:
+        """`lag` and `gain` act on each axis of the body force, after the units."""
+        self._axes = replace(scenario.vessel.dynamics, lags=lag, thrust_gains=gain).parameters
+        self._force = [0.0, 0.0, 0.0]
         self._units = units = scenario.vessel.thrusters
         self._limit = np.array(scenario.limit)
         self._lag = scenario.simulation.thruster_lag
@@ -50,7 +57,10 @@ class Propulsion:
             decay = math.exp(-dt / self._lag)
             mean = aim + (self._thrust - aim) * (self._lag * -math.expm1(-dt / self._lag) / dt)
             self._thrust = aim + (self._thrust - aim) * decay
-        return np.einsum("ni,nij->j", mean, self._effect) if self._units else mean
+        force = np.einsum("ni,nij->j", mean, self._effect) if self._units else mean.copy()
+        for i in range(3):
+            self._force[i], force[i] = lagged_thrust(self._axes, i, self._force[i], force[i], dt)
+        return force
 
     def _along_units(self, t: float, dt: float) -> Floats:
         """The part of the demand that each unit can give from where it now points."""

@@ -21,6 +21,7 @@ INSTANT = 1e-9
 
 # A critically damped alpha-beta filter keeps this share of its error from frame to frame.
 _FILTER_MEMORY = 0.6
+_MOST_JITTER = 0.5  # of the time between frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +49,19 @@ class Measurement:
 
 
 class Cameras:
-    """Frames arrive at whole multiples of 1 / rate, each taken `delay` earlier."""
+    """Frames arrive at whole multiples of 1 / rate, each taken up to `delay` earlier.
+
+    The age varies from frame to frame where `loop.delay` is an interval.
+    """
 
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
         settings, loop = scenario.simulation.motion_capture, scenario.loop
         self.rate = settings.rate or loop.rate
         self.delay = loop.delay if settings.delay is None else settings.delay
+        spread = loop.delay - loop.least_delay if loop.least_delay and settings.delay is None else 0
+        # Less than a frame, so that the stamps keep their order.
+        self._jitter = min(spread, _MOST_JITTER / self.rate)
+        self._age = self.delay
         position, heading = settings.position_noise, settings.heading_noise
         self.noise = np.repeat(
             [
@@ -71,7 +79,7 @@ class Cameras:
 
     @property
     def next_exposure(self) -> float:
-        return max(self._frame / self.rate - self.delay, 0.0)
+        return max(self._frame / self.rate - self._age, 0.0)
 
     @property
     def next_arrival(self) -> float:
@@ -81,6 +89,9 @@ class Cameras:
         """Take the frame that is due."""
         t, arrival = self.next_exposure, self._frame / self.rate
         self._frame += 1
+        if self._jitter:
+            share = (1 + float(draw(self._settings.weather, 1, self._rng)[0])) / 2
+            self._age = self.delay - share * self._jitter
         noise = self.noise * draw(self._settings.weather, 12, self._rng)
         seen = pose + noise[:6]
         seen[5] = wrap(seen[5])

@@ -1,16 +1,17 @@
 """Current, wind and waves."""
 
+import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hier_docking.arrays import Floats
+from hier_docking.model.drag import AIR_DENSITY
 from hier_docking.model.scenario import Scenario
 from hier_docking.model.simulation import Regime, Waves
 from hier_docking.simulation.hydrostatics import GRAVITY, Particulars, particulars
-from hier_docking.simulation.planar import time_scale, to_body
-
-AIR_DENSITY = 1.225
+from hier_docking.simulation.planar import Flow, time_scale, to_body
 
 # Blendermann's coefficients for a supply vessel.
 _DRAG_ABEAM, _DRAG_AHEAD, _DRAG_ASTERN = 0.90, 0.55, 0.80
@@ -48,7 +49,7 @@ def draw(kind: Regime, size: int, rng: np.random.Generator) -> Floats:
     return np.copysign(1.0, values) if kind == "extreme" else values
 
 
-def wind_load(hull: Particulars, air: tuple[float, float]) -> Floats:
+def blendermann_load(hull: Particulars, air: tuple[float, float]) -> Floats:
     """Blendermann's load for air that passes the vessel at this (forward, starboard) velocity."""
     angle = -math.atan2(-air[1], -air[0])  # of attack: zero from ahead, positive from port
     along = _DRAG_AHEAD if abs(angle) <= math.pi / 2 else _DRAG_ASTERN
@@ -104,43 +105,77 @@ class Sea:
         )
 
 
+class Veering(NamedTuple):
+    """A vector of constant speed whose course, in radians from north, turns steadily."""
+
+    speed: float
+    course: float
+    rate: float = 0.0
+
+    def __call__(self, t: float) -> complex:
+        """North + i east."""
+        return cmath.rect(self.speed, self.course + self.rate * t)
+
+
 class Environment:
-    """A scenario's weather: within its disturbance bounds, or by speed and direction."""
+    """A scenario's weather: within its `weather` and `disturbance`, or by speed and direction.
+
+    `current` and `wind` are the steady parts, and `gust` is the most that a gust adds in m/s.
+    """
 
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
         self._settings = settings = scenario.simulation
-        spell = time_scale(scenario.vessel)
-        for_signal, for_gusts, for_sea = rng.spawn(3)
-        self._signal = Signal(settings.weather, 6, spell, for_signal)
-        self._gusts = Signal("gusting", 1, spell, for_gusts)
+        regime, spell, weather = settings.weather, time_scale(scenario.vessel), scenario.weather
+        for_signal, for_gusts, for_sea, for_steady = rng.spawn(4)
+        self._signal = Signal(regime, 6, spell, for_signal)
         current = (0, 0, 0) if settings.current else scenario.disturbance.current
         wind = (0, 0, 0) if settings.wind else scenario.disturbance.wind
         self._bounds = settings.disturbance_scale * np.array([*current, *wind], dtype=float)
-        self._steady = np.zeros(6)
-        if settings.current:
-            self._steady[:3] = _velocity(settings.current.speed, settings.current.towards_deg)
-        self._hull = particulars(scenario.vessel) if settings.wind or settings.waves else None
+
+        scale = settings.disturbance_scale * (regime != "calm")
+        varies = regime in ("gusting", "extreme")
+        courses = for_steady.uniform(0, math.tau, 2).tolist()
+        rates = (varies * draw(regime, 2, for_steady) / weather.change_time).tolist()
+        self.current = Veering(scale * weather.current, courses[0], rates[0])
+        self.wind = Veering(scale * weather.wind, courses[1], rates[1])
+        self.gust = varies * weather.gust * self.wind.speed
+        self._gusts = Signal(regime, 2, spell, for_gusts)
+        if given := settings.current:
+            self.current = Veering(given.speed, math.radians(given.towards_deg))
+        if settings.wind:
+            self.wind = Veering(settings.wind.speed, math.radians(settings.wind.from_deg + 180))
+            self.gust = settings.wind.gust * self.wind.speed
+            self._gusts = Signal("gusting", 1, spell, for_gusts)
+
+        # A vessel's own windage is part of its dynamics. Without any, a supply vessel's is assumed.
+        self._assumes_windage = bool(settings.wind) and scenario.vessel.windage is None
+        needs_hull = self._assumes_windage or settings.waves
+        self._hull = particulars(scenario.vessel) if needs_hull else None
         self._sea = settings.waves and self._hull and Sea(settings.waves, self._hull, for_sea)
 
-    def disturbance(self, t: float) -> tuple[Floats, Floats]:
-        """The current and the bounded wind force, along (north, east, heading)."""
-        both = self._steady + self._bounds * self._signal(t)
-        return both[:3], both[3:]
+    def flow(self, t: float) -> Flow:
+        """The current, the bounded force and the air at time t, which must not run backwards."""
+        north, east, turn, *force = (self._bounds * self._signal(t)).tolist()
+        steady, air = self.current(t), self.wind(t) + self.gust * self._gust_share(t)
+        return Flow(
+            (north + steady.real, east + steady.imag, turn), tuple(force), (air.real, air.imag)
+        )
+
+    def _gust_share(self, t: float) -> complex:
+        """In the unit disc. A wind that is given by its direction gusts along that alone."""
+        share = complex(*self._gusts(t))
+        if self._settings.wind:
+            return share * cmath.rect(1, self.wind.course)
+        return share / max(abs(share), 1)
 
     @property
     def loads_the_hull(self) -> bool:
         return self._hull is not None
 
-    def load(self, t: float, pose: Floats, twist: Floats) -> Floats:
-        """The load of the waves, and of a wind that is given by its speed."""
+    def load(self, t: float, flow: Flow, pose: Floats, twist: Floats) -> Floats:
+        """The load of the waves, and of the wind on a vessel that states no windage."""
         load = self._sea.load(t, pose) if self._sea else np.zeros(6)
-        if self._hull and (wind := self._settings.wind):
-            speed = wind.speed * (1 + wind.gust * float(self._gusts(t)[0]))
-            forward, starboard, _ = to_body(_velocity(-speed, wind.from_deg), pose[5])
-            load += wind_load(self._hull, (forward - twist[0], starboard - twist[1]))
+        if self._hull and self._assumes_windage:
+            forward, starboard, _ = to_body((*flow.air, 0.0), pose[5])
+            load += blendermann_load(self._hull, (forward - twist[0], starboard - twist[1]))
         return load
-
-
-def _velocity(speed: float, towards_deg: float) -> tuple[float, float, float]:
-    course = math.radians(towards_deg)
-    return speed * math.cos(course), speed * math.sin(course), 0.0

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +23,7 @@ from hier_docking.simulation.plants import (
 )
 from hier_docking.simulation.propulsion import Propulsion
 from hier_docking.simulation.sensors import INSTANT, Cameras, Filter, Measurement
+from hier_docking.simulation.uncertainty import true_dynamics
 from hier_docking.simulation.weather import Environment, draw
 
 
@@ -48,16 +50,17 @@ class World:
         #: The body force that the thrusters gave over the last step.
         self.force = np.zeros(3)
         self._environment = Environment(scenario, for_weather)
-        self._current, _ = self._environment.disturbance(0)
-        factors = 1 + scenario.loop.errors.mass * draw(settings.weather, 3, for_model)
+        self._current = self._environment.flow(0).current
+        #: The true vessel, which the seed draws from those that the scenario allows.
+        self.dynamics = true_dynamics(scenario, partial(draw, settings.weather, rng=for_model))
         kind = SixDofPlant if settings.plant == "six_dof" else PlanarPlant
-        through_water = with_current(state.tolist(), self._current.tolist(), -1)
-        self._plant: Plant = kind(scenario.vessel, through_water, factors.tolist())
-        self._propulsion = Propulsion(scenario)
+        through_water = with_current(state.tolist(), self._current, -1)
+        self._plant: Plant = kind(scenario.vessel, through_water, self.dynamics)
+        self._propulsion = Propulsion(scenario, self.dynamics.lags, self.dynamics.thrust_gains)
         self._cameras = Cameras(scenario, for_cameras)
         filter_rate = settings.motion_capture.filter_rate
         self._filter = Filter(filter_rate) if filter_rate else None
-        self._conditions = Conditions(scenario, self._cameras)
+        self._conditions = Conditions(scenario, self._cameras, self._environment)
 
     @property
     def truth(self) -> Measurement:
@@ -137,12 +140,13 @@ class World:
             )
 
     def _step(self, middle: float, dt: float) -> None:
-        self._current, wind = self._environment.disturbance(middle)
+        flow = self._environment.flow(middle)
+        self._current = flow.current
         self.force = self._propulsion.step(middle, dt)
-        load, outside = in_six_axes(self.force), wind
+        load, outside = in_six_axes(self.force), np.array(flow.force)
         if self._environment.loads_the_hull:
             pose = self._plant.pose
-            weather = self._environment.load(middle, pose, self._plant.twist(self._current))
-            load, outside = load + weather, wind + to_body(weather[HORIZONTAL], -pose[5])
-        self._conditions.observe(self._current, outside)
-        self._plant.step(load, self._current, wind, dt)
+            weather = self._environment.load(middle, flow, pose, self._plant.twist(self._current))
+            load, outside = load + weather, outside + to_body(weather[HORIZONTAL], -pose[5])
+        self._conditions.observe(middle, flow.current, outside)
+        self._plant.step(load, flow, dt)

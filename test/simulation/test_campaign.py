@@ -51,7 +51,7 @@ def test_ten_thousand_runs_break_nothing_and_use_much_of_the_bound(shipped, name
 
 def test_berthings_pass_through_every_phase_and_touch_nothing(shipped):
     trials = Trials(shipped("berth"))
-    plans = [trials.draw(np.random.default_rng(seed))[0] for seed in range(12)]
+    plans = [trials.draw(seed, np.random.default_rng(seed))[0] for seed in range(12)]
     assert any(set(plan.rows[:, FUNNEL]) == {0, 1} for plan in plans)
     assert [trials.run(seed).violations for seed in range(12)] == [()] * 12
 
@@ -102,16 +102,16 @@ def test_a_worst_case_is_replayed_by_its_seed(shipped_file, capsys):
 def test_the_compiled_loop_is_the_law_that_runs_aboard(shipped):
     controller = shipped("paper_real_loop")
     trials = Trials(controller)
-    _, voyage = trials.draw(np.random.default_rng(3))
-    run = controller.start(voyage.start)
+    _, passage = trials.draw(3, np.random.default_rng(3))
+    run = controller.start(passage.start)
 
     def aboard(parameters, rows, row, t, state):
         return tuple(run.force(t, state))
 
-    voyage = voyage._replace(steps=900)
-    expected = loop.sail(aboard, trials.rig, voyage, np.random.default_rng(0))
+    passage = passage._replace(holds=300, amended_at=np.inf)
+    expected = loop.sail(aboard, trials.rig, passage, np.random.default_rng(0))
     sail = loop.compiled(controller.funnels[0].law.kernel)
-    assert sail(trials.rig, voyage, np.random.default_rng(0)) == pytest.approx(expected, abs=1e-9)
+    assert sail(trials.rig, passage, np.random.default_rng(0)) == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.slow
@@ -125,7 +125,7 @@ def test_an_edited_law_is_compiled_afresh(shipped_file, tmp_path):
         "import sys, numpy as np, hier_docking as hd, law\n"
         "from hier_docking.simulation.campaign import loop, trial\n"
         "trials, rng = trial.Trials(hd.load_controller(sys.argv[1])), np.random.default_rng(0)\n"
-        "print(loop.compiled(law.kernel)(trials.rig, trials.draw(rng)[1], rng)[0, loop.FORCE])\n"
+        "print(loop.compiled(law.kernel)(trials.rig, trials.draw(0, rng)[1], rng)[0, loop.FORCE])\n"
     )
     for force in (1.0, 2.25):
         (tmp_path / "law.py").write_text(law.format(force))

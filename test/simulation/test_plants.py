@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hier_docking.model.loading import load_vessel
 from hier_docking.model.simulation import Waves
 from hier_docking.model.vessel import Vessel
 from hier_docking.simulation.hydrostatics import GRAVITY, particulars
+from hier_docking.simulation.planar import Flow, longest_step
 from hier_docking.simulation.plants import (
     HORIZONTAL,
     VERTICAL,
@@ -16,22 +18,23 @@ from hier_docking.simulation.plants import (
     in_six_axes,
     rotation,
 )
-from hier_docking.simulation.weather import AIR_DENSITY, Sea, wind_load
+from hier_docking.simulation.weather import AIR_DENSITY, Sea, blendermann_load
 
 PSV = load_vessel("psv_1_30")
 REST, NONE = (0.0,) * 6, np.zeros(3)
 BOTH = pytest.mark.parametrize("kind", [PlanarPlant, SixDofPlant])
 
 
-def sail(plant, seconds, force=NONE, current=NONE, wind=NONE, dt=0.01):
+def sail(plant, seconds, force=NONE, current=NONE, wind=NONE, air=(0, 0), dt=0.01):
     for _ in range(round(seconds / dt)):
-        plant.step(in_six_axes(force), np.array(current), np.array(wind), dt)
+        plant.step(in_six_axes(force), Flow(current, wind, air), dt)
     return plant
 
 
 @BOTH
 def test_surge_step_response(kind):
-    plant = sail(kind(PSV, REST, factors=(1.1, 1, 0.9)), 5, force=(2, 0, 0))
+    true = replace(PSV.dynamics, mass=1.1 * np.array(PSV.mass), damping=0.9 * np.array(PSV.damping))
+    plant = sail(kind(PSV, REST, true), 5, force=(2, 0, 0))
     final, lag = 2 / (0.9 * 6.58), 1.1 * 87.4 / (0.9 * 6.58)
     speed = final * -math.expm1(-5 / lag)
     assert plant.twist(NONE)[0] == pytest.approx(speed, rel=1e-9)
@@ -52,6 +55,26 @@ def test_the_wind_force_is_in_the_world_frame(kind):
     assert blown.pose == pytest.approx(driven.pose)
 
 
+@BOTH
+def test_quadratic_drag_sets_the_top_speed(kind):
+    boat = load_vessel("wamv").model_copy(update={"windage": None})
+    assert sail(kind(boat, REST), 20, (250, 0, 0), dt=0.02).twist(NONE)[0] == pytest.approx(1)
+
+
+@BOTH
+def test_only_air_that_moves_relative_to_the_hull_loads_it(kind):
+    boat, east = load_vessel("wamv"), (0, 0, math.pi / 2, 0, 0, 0)
+    carried = sail(kind(boat, east), 1, current=(1, 2, 0), air=(1, 2))
+    assert carried.twist(NONE) == pytest.approx(np.zeros(6), abs=1e-12)
+    abeam = sail(kind(boat, east), 1e-4, air=(-5, 0), dt=1e-4)
+    assert abeam.twist(NONE)[1] / 1e-4 == pytest.approx(1.225 / 2 * 0.9 * 2 * 25 / 289, rel=1e-3)
+
+
+def test_stiff_drag_shortens_the_step():
+    stiff = PSV.model_copy(update={"drag": {"Y|v|v": -1e4}})
+    assert longest_step(stiff) < longest_step(PSV) / 10
+
+
 def test_the_planar_plant_has_the_papers_coriolis_matrix():
     v = np.array([0.2, -0.05, 0.1])
     coriolis = v[0] * np.array([[0, 0, 0], [0, 0, 98.3], [0, 0, 2.48]])
@@ -59,11 +82,11 @@ def test_the_planar_plant_has_the_papers_coriolis_matrix():
     assert plant.twist(NONE)[HORIZONTAL] == pytest.approx(v)
 
 
-@pytest.mark.parametrize("name", ["psv_1_30", "cybership_2", "drillship"])
+@pytest.mark.parametrize("name", ["psv_1_30", "cybership_2_nonlinear", "drillship"])
 def test_in_calm_water_six_axes_reduce_to_three(name):
     start, inputs = (1, 2, 3, 0.2, -0.1, 0.1), ((1, -0.5, 0.2), (0.02, 0.01, 0.01), (0.1, 0.2, 0))
-    three = sail(PlanarPlant(load_vessel(name), start), 4, *inputs)
-    six = sail(SixDofPlant(load_vessel(name), start), 4, *inputs)
+    three = sail(PlanarPlant(load_vessel(name), start), 4, *inputs, air=(1, -2))
+    six = sail(SixDofPlant(load_vessel(name), start), 4, *inputs, air=(1, -2))
     assert six.pose == pytest.approx(three.pose, abs=1e-12)
 
 
@@ -127,20 +150,24 @@ def test_each_of_six_axes_agrees_with_shoeboxpy(axis):
     plant, load = SixDofPlant(vessel, REST), 0.02 * np.eye(6)[axis]
     for _ in range(200):
         box.step(load, dt=0.005)
-        plant.step(load, NONE, NONE, 0.005)
+        plant.step(load, Flow(), 0.005)
     assert plant.pose == pytest.approx(box.eta, rel=1e-3, abs=1e-12)
 
 
-def test_wind_loads_ahead_astern_and_abeam():
+def test_blendermann_loads_ahead_astern_and_abeam():
     hull, pressure = particulars(PSV), AIR_DENSITY / 2 * 9
     frontal, lateral = pressure * hull.frontal_area, pressure * hull.lateral_area
-    assert wind_load(hull, (-3, 0)) == pytest.approx([-0.55 * frontal, 0, 0, 0, 0, 0])
-    assert wind_load(hull, (3, 0)) == pytest.approx([0.8 * frontal, 0, 0, 0, 0, 0], abs=1e-12)
-    assert wind_load(hull, (0, 3))[HORIZONTAL] == pytest.approx([0, 0.9 * lateral, 0], abs=1e-12)
+    assert blendermann_load(hull, (-3, 0)) == pytest.approx([-0.55 * frontal, 0, 0, 0, 0, 0])
+    assert blendermann_load(hull, (3, 0)) == pytest.approx(
+        [0.8 * frontal, 0, 0, 0, 0, 0], abs=1e-12
+    )
+    assert blendermann_load(hull, (0, 3))[HORIZONTAL] == pytest.approx(
+        [0, 0.9 * lateral, 0], abs=1e-12
+    )
 
 
 def test_wind_on_the_port_bow_heels_and_turns_the_vessel_to_starboard():
-    port, starboard = (wind_load(particulars(PSV), (-2, side)) for side in (2, -2))
+    port, starboard = (blendermann_load(particulars(PSV), (-2, side)) for side in (2, -2))
     assert np.sign(port).tolist() == [-1, 1, 0, 1, 0, 1]
     assert starboard == pytest.approx(port * [1, -1, 1, -1, 1, -1])
 

@@ -50,11 +50,71 @@ def test_weather_stays_within_the_bounds(weather):
     problem = scenario(weather=weather)
     environment = Environment(problem, np.random.default_rng(0))
     bounds = [problem.disturbance.current, problem.disturbance.wind]
-    shares = np.array([environment.disturbance(t) for t in np.arange(0, 200, 0.5)]) / bounds
+    shares = np.array([environment.flow(t)[:2] for t in np.arange(0, 200, 0.5)]) / bounds
     assert np.abs(shares).max() <= 1
     assert shares.any() == (weather != "calm")
     assert (np.ptp(shares, axis=0) > 1).all() == (weather in ("gusting", "extreme"))
     assert (np.abs(shares) == 1).all() == (weather == "extreme")
+
+
+@pytest.mark.parametrize("weather", ["constant", "gusting", "extreme"])
+def test_real_weather_is_as_strong_as_certified_and_no_stronger(weather):
+    problem, times = scenario("outdoor_milliampere", weather=weather), np.arange(0, 300, 0.5)
+    environment = Environment(problem, np.random.default_rng(0))
+    flows = [environment.flow(t) for t in times]
+    current = np.array([complex(*flow.current[:2]) for flow in flows])
+    wind = np.array([environment.wind(t) for t in times])
+    gusts = np.abs([complex(*flow.air) for flow in flows] - wind)
+    for steady, most in (current, 0.2), (wind, 4):
+        assert np.abs(steady) == pytest.approx(most)
+        assert np.abs(np.diff(steady)).max() / 0.5 <= most / 300
+    assert gusts.max() == pytest.approx(0 if weather == "constant" else 0.8)
+
+
+def test_the_true_vessel_is_off_in_each_entry_by_its_own_share():
+    problem = scenario("outdoor_milliampere", weather="extreme")
+    true, nominal = World(problem, START, seed=1).dynamics, problem.vessel.dynamics
+    stated = nominal.mass != 0
+    of_mass = np.divide(true.mass, nominal.mass, where=stated, out=np.ones((3, 3)))
+    assert set(of_mass[stated].round(9)) == {0.95, 1.05}
+    assert of_mass[1, 2] == pytest.approx(of_mass[2, 1])
+    assert true.coriolis[1, 2, 0] == true.mass[0, 0]
+    of_drag = {round(a.value / b.value, 9) for a, b in zip(true.drag, nominal.drag, strict=True)}
+    assert of_drag == set((true.damping[stated] / nominal.damping[stated]).round(9)) == {0.8, 1.2}
+    assert set(true.lags) <= {0.3, 0.5}
+    assert set(true.thrust_gains) <= {0.9, 1.1}
+
+
+def test_each_axis_delivers_its_own_share_after_its_own_lag():
+    world = World(scenario("outdoor_milliampere"), START)
+    world.command([100, 100, 100])
+    world.advance_to(0.4)
+    world.advance_to(0.4001)
+    expected = -100 * np.expm1(-0.4 / np.array(world.dynamics.lags)) * world.dynamics.thrust_gains
+    assert world.force == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_age_of_a_frame_varies_within_the_delay_interval():
+    world = World(scenario("outdoor_milliampere"), START)
+    stamps = np.array([frame.stamp for frame in world.advance_to(10).odometry])
+    ages = np.arange(1, 101) / 10 - stamps
+    assert 0.08 <= ages.min() < 0.082 < 0.098 < ages.max() <= 0.1 + 1e-12
+
+
+@pytest.mark.parametrize(
+    ("settings", "keys"),
+    [
+        ({"weather": "extreme", "plant": "six_dof"}, set()),
+        ({"disturbance_scale": 1.1}, {"current", "wind"}),
+        ({"current": {"speed": 0.2}, "wind": {"speed": 4, "gust": 0.2}}, set()),
+        ({"wind": {"speed": 4, "gust": 0.3}}, {"wind"}),
+        ({"motion_capture": {"delay": 0.01}}, {"least_delay"}),
+    ],
+)
+def test_it_says_what_exceeds_the_certified_weather(settings, keys):
+    world = World(scenario("outdoor_milliampere", **settings), START)
+    world.advance_to(1)
+    assert set(world.exceeded) == keys
 
 
 def test_current_runs_towards_and_wind_blows_from_its_direction():

@@ -1,8 +1,9 @@
-"""Chooses the current, wind and noise, always at their bounds, knowing the error and the plan.
+"""Chooses the weather and the noise, always at their bounds, knowing the error and the plan.
 
-Its choice is an array of signs, three for each of the channels below. The current may take
-another value at the instant of a measurement than between measurements, and so can fool the
-law about the vessel's velocity while it carries the vessel away.
+What may be any signal is steered through an array of weights, three for each channel below. A
+channel takes the sign of its weight, and the gust blows the way that best serves the weights of
+FORCE. The current of `disturbance` may take another value at the instant of a measurement, and so
+can fool the law about the vessel's velocity while it carries the vessel away.
 """
 
 import math
@@ -12,56 +13,82 @@ import numpy as np
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.plan import HEADING, SURGE, SWAY, YAW_RATE
+from hier_docking.model.dynamics import Triple, wind_load
 from hier_docking.portable import portable
-from hier_docking.simulation.planar import Triple, to_body
+from hier_docking.simulation.planar import to_body
 
-CURRENT, WIND, SENSED_CURRENT, POSE_NOISE, VELOCITY_NOISE, SIGNS = range(0, 18, 3)
+# The noise of the velocity is in body axes, and all else is along north, east and heading.
+CURRENT, FORCE, SENSED_CURRENT, POSE_NOISE, VELOCITY_NOISE, CHANNELS = range(0, 18, 3)
 
-TACTICS = ("switching", "outward", "ambush")
-SWITCHING, OUTWARD, AMBUSH = range(3)
+TACTICS = ("switching", "outward", "ambush", "resonant")
+SWITCHING, OUTWARD, AMBUSH, RESONANT, SCRIPTED = range(5)
+
+#: The age of the measurements: always the most, always the least, or either by chance.
+OLDEST, FRESHEST, ERRATIC = range(3)
+
+
+class Steady(NamedTuple):
+    """A current or a mean wind, north + i east, that goes straight from `first` to `last`."""
+
+    first: complex = 0j
+    last: complex = 0j
+    begins: float = 0.0
+    lasts: float = 1.0
 
 
 class Adversary(NamedTuple):
     """`switching` flips each sign about once a `spell`. `outward` pushes along the error as it
-    will be in `foresight` seconds, which also finds resonance. `ambush` pushes the way that the
-    next change of input will. `erratic` varies the delay and the time between commands, which
-    are otherwise the longest allowed.
+    will be in `foresight` seconds. `ambush` pushes the way that the next change of input will.
+    `resonant` plays the rows of `script` in the reference's axes, one to a command and over
+    again, so that the run ends on the last. SCRIPTED plays them once, from the start.
+
+    With ERRATIC `timing` the time between commands varies too; else it is the longest allowed.
     """
 
     tactic: int
-    spell: float
-    foresight: float
-    deceit: float
-    erratic: bool
-
-
-def draw_adversary(period: float, rng: np.random.Generator) -> Adversary:
-    return Adversary(
-        tactic=int(rng.integers(len(TACTICS))),
-        spell=period * 10 ** rng.uniform(-2, 1.5),
-        foresight=period * 10 ** rng.uniform(-2, 0.5),
-        deceit=-1.0 if rng.random() < 0.8 else 1.0,
-        erratic=bool(rng.random() < 0.25),
-    )
+    script: Floats
+    spell: float = 1.0
+    foresight: float = 0.0
+    deceit: float = -1.0
+    timing: int = OLDEST
+    current: Steady = Steady()
+    wind: Steady = Steady()
+    gust: float = 0.0
 
 
 @portable
-def flip_some(signs: Floats, chance: float, rng: Any) -> None:
+def steady_at(steady: Steady, t: float) -> complex:
+    share = min(max((t - steady.begins) / steady.lasts, 0.0), 1.0)
+    return steady.first + share * (steady.last - steady.first)
+
+
+@portable
+def flip_some(weights: Floats, chance: float, rng: Any) -> None:
     """Flip each sign with about this chance."""
-    if rng.random() < chance * SIGNS:
-        signs[int(rng.random() * SIGNS)] *= -1.0
+    if rng.random() < chance * CHANNELS:
+        weights[int(rng.random() * CHANNELS)] *= -1.0
 
 
 @portable
-def push(signs: Floats, way: Triple, heading: float, deceit: float) -> None:
+def push(weights: Floats, way: Triple, heading: float, deceit: float) -> None:
     """Set every channel to move the vessel along `way`, given in the world frame."""
     in_body = to_body(way, heading)
     for axis in range(3):
-        sign = math.copysign(1.0, way[axis])
-        signs[CURRENT + axis] = signs[WIND + axis] = sign
-        signs[SENSED_CURRENT + axis] = deceit * sign
-        signs[POSE_NOISE + axis] = -sign
-        signs[VELOCITY_NOISE + axis] = -math.copysign(1.0, in_body[axis])
+        weights[CURRENT + axis] = weights[FORCE + axis] = way[axis]
+        weights[SENSED_CURRENT + axis] = deceit * way[axis]
+        weights[POSE_NOISE + axis] = -way[axis]
+        weights[VELOCITY_NOISE + axis] = -in_body[axis]
+
+
+@portable
+def play(weights: Floats, script: Floats, line: int, heading: float) -> None:
+    """Take the weights of one row of the script, which is written for a heading of zero."""
+    cos, sin = math.cos(heading), math.sin(heading)
+    for i in range(CHANNELS):
+        weights[i] = script[line, i]
+    for i in range(0, VELOCITY_NOISE, 3):
+        ahead, across = weights[i], weights[i + 1]
+        weights[i], weights[i + 1] = cos * ahead - sin * across, sin * ahead + cos * across
 
 
 @portable
@@ -79,10 +106,31 @@ def next_jump(rows: Floats, row: int, otherwise: Triple) -> Triple:
 
 
 @portable
-def chosen(signs: Floats, sizes: Floats, channel: int) -> Triple:
+def chosen(weights: Floats, sizes: Floats, channel: int) -> Triple:
     """The present value of a channel."""
     return (
-        signs[channel] * sizes[channel],
-        signs[channel + 1] * sizes[channel + 1],
-        signs[channel + 2] * sizes[channel + 2],
+        np.sign(weights[channel]) * sizes[channel],
+        np.sign(weights[channel + 1]) * sizes[channel + 1],
+        np.sign(weights[channel + 2]) * sizes[channel + 2],
     )
+
+
+@portable
+def worst_gust(
+    plant: Floats, weights: Floats, air: complex, heading: float, size: float
+) -> complex:
+    """The gust that adds most to the weighted load. `air` is relative to the hull, in the world."""
+    bow = complex(math.cos(heading), math.sin(heading))
+    wanted = to_body((weights[FORCE], weights[FORCE + 1], weights[FORCE + 2]), heading)
+    felt = air * bow.conjugate()
+    slope = complex(
+        _gain(plant, wanted, felt + size) - _gain(plant, wanted, felt - size),
+        _gain(plant, wanted, felt + 1j * size) - _gain(plant, wanted, felt - 1j * size),
+    )
+    return size * bow * slope / abs(slope) if slope != 0 else 0j
+
+
+@portable
+def _gain(plant: Floats, wanted: Triple, air: complex) -> float:
+    load = wind_load(plant, air.real, air.imag)
+    return wanted[0] * load[0] + wanted[1] * load[1] + wanted[2] * load[2]

@@ -12,107 +12,202 @@ import numpy as np
 from numba.extending import register_jitable
 
 from hier_docking.arrays import Floats, Ints
+from hier_docking.controller.controller import Controller
 from hier_docking.controller.laws.interface import Kernel
 from hier_docking.controller.plan import FUNNEL, TIME, pose_along, wrap
 from hier_docking.jit import jit
+from hier_docking.model.dynamics import Triple, lagged_thrust
 from hier_docking.portable import PORTABLE, portable
 from hier_docking.simulation.campaign import adversary as foe
-from hier_docking.simulation.planar import State, Triple, step, with_current
+from hier_docking.simulation.planar import Flow, State, longest_step, step, with_current
 
-# The columns of a track after the state through the water: how far any point of the hull can
-# have moved so far, the errors as shares of their bounds, and the commanded force.
-SWEPT, POSITION_SHARE, HEADING_SHARE, FORCE, COLUMNS = 6, 7, 8, 9, 12
+# The columns of a track after the state through the water: the commanded force, the errors,
+# the speed over ground, and how far any point of the hull can have moved so far.
+FORCE, POSITION_ERROR, HEADING_ERROR, SPEED, SWEPT, COLUMNS = 6, 9, 10, 11, 12, 13
+
+_LEAST_STEPS_PER_COMMAND = 3
 
 
 class Rig(NamedTuple):
     """What all the runs of a campaign share.
 
-    Funnel f has the law `parameters[offsets[f]:offsets[f + 1]]` and the (position, heading)
-    bound `bounds[f]`. `sizes` are those of the adversary's channels. A step takes `dt`;
-    `hold` and `delay` are in steps. `radius` is that of the footprint.
+    Funnel f has the law `parameters[offsets[f]:offsets[f + 1]]`. `sizes` are those of the
+    adversary's channels. A step takes `dt`; `hold` and `delays` are in steps. `radius` is that
+    of the footprint.
     """
 
     parameters: Floats
     offsets: Ints
-    bounds: Floats
     sizes: Floats
     dt: float
     hold: int
-    delay: float
+    delays: tuple[float, float]
+    pose_alone: bool
     radius: float
 
 
-class Voyage(NamedTuple):
-    """One run: the plant's coefficients, the plan's rows, and the start as it was measured."""
+class Passage(NamedTuple):
+    """One run: the true vessel's parameters, the start as it was measured, and the plan's rows,
+    which give way to `amended` at the time `amended_at`. It lasts for `holds` longest holds."""
 
     plant: Floats
-    rows: Floats
     start: Floats
-    steps: int
+    rows: Floats
+    amended: Floats
+    amended_at: float
+    holds: int
     adversary: foe.Adversary
 
 
+Sail = Callable[[Rig, Passage, np.random.Generator], Floats]
+
+
+def rig_for(controller: Controller, scale: float) -> Rig:
+    """With the scenario's `disturbance` times `scale`."""
+    scenario, laws = controller.scenario, [funnel.law for funnel in controller.funnels]
+    timing, noise = scenario.loop, scenario.loop.noise
+    current, force = scale * np.array([scenario.disturbance.current, scenario.disturbance.wind])
+    pose_noise = noise.position, noise.position, noise.heading
+    velocity_noise = noise.velocity, noise.velocity, noise.yaw_rate
+    hold = max(math.ceil(1 / timing.rate / longest_step(scenario.vessel)), _LEAST_STEPS_PER_COMMAND)
+    least, most = (float(delay * timing.rate * hold) for delay in timing.delays)
+    return Rig(
+        parameters=np.concatenate([law.parameters for law in laws], dtype=float),
+        offsets=np.cumsum([0] + [len(law.parameters) for law in laws]),
+        sizes=np.concatenate([current, force, current, pose_noise, velocity_noise], dtype=float),
+        dt=1 / timing.rate / hold,
+        hold=hold,
+        delays=(least, most),
+        pose_alone=timing.measures == "pose",
+        radius=float(np.hypot(*scenario.outline.T).max()),
+    )
+
+
 @portable
-def sail(kernel: Kernel, rig: Rig, voyage: Voyage, rng: Any) -> Floats:
-    """The track, one row a step. The vessel first coasts while the start's measurement ages."""
-    rows, adversary, dt, sizes = voyage.rows, voyage.adversary, rig.dt, rig.sizes
-    first = int(rig.delay)
-    track = np.zeros((first + voyage.steps, COLUMNS))
-    signs = np.sign(rng.random(foe.SIGNS) - 0.5)
-    x = _true_start(voyage.start, signs, sizes)
+def sail(kernel: Kernel, rig: Rig, passage: Passage, rng: Any) -> Floats:
+    """The track, one row a step from t = 0. Before that the vessel coasts for the longest delay."""
+    rows, plant, adversary, dt = passage.rows, passage.plant, passage.adversary, rig.dt
+    first = math.ceil(rig.delays[1])
+    track = np.zeros((first + passage.holds * rig.hold + 1, COLUMNS))
+    weights = np.sign(rng.random(foe.CHANNELS) - 0.5) * (adversary.tactic != foe.SCRIPTED)
+    x = _first_state(rig, passage, weights, _age(rig, adversary, rng), first)
     measured = np.empty(6)
-    force = error = (0.0, 0.0, 0.0)
-    row, due, swept = 0, first, 0.0
+    command = thrust = error = (0.0, 0.0, 0.0)
+    row, swept, amended = 0, 0.0, False
+    due = first + (int(rng.random() * (rig.hold + 1)) if adversary.timing == foe.ERRATIC else 0)
     for k in range(len(track)):
         t = (k - first) * dt
+        if t >= passage.amended_at and not amended:
+            rows, row, amended = passage.amended, 0, True
         while row + 1 < len(rows) and rows[row + 1, TIME] <= t:
             row += 1
-        funnel = int(rows[row, FUNNEL])
         before, error = error, _error(x, pose_along(rows[row], t - rows[row, TIME]))
         for i in range(6):
             track[k, i] = x[i]
-        if adversary.tactic == foe.SWITCHING:
-            foe.flip_some(signs, dt / adversary.spell, rng)
-        else:
-            way = _extrapolated(before, error, adversary.foresight / dt)
-            if adversary.tactic == foe.AMBUSH:
-                way = foe.next_jump(rows, row, error)
-            foe.push(signs, way, x[2], adversary.deceit)
+        if k >= first:
+            holds = (k - first) // rig.hold
+            if adversary.tactic == foe.SWITCHING:
+                foe.flip_some(weights, dt / adversary.spell, rng)
+            elif adversary.tactic == foe.OUTWARD:
+                way = _extrapolated(before, error, adversary.foresight / dt)
+                foe.push(weights, way, x[2], adversary.deceit)
+            elif adversary.tactic == foe.AMBUSH:
+                foe.push(weights, foe.next_jump(rows, row, error), x[2], adversary.deceit)
+            elif adversary.tactic == foe.RESONANT:
+                line = (holds - passage.holds - 1) % len(adversary.script)
+                foe.play(weights, adversary.script, line, x[2] - error[2])
+            else:
+                foe.play(weights, adversary.script, min(holds, len(adversary.script) - 1), 0.0)
         if k == due:
-            age = rig.delay * (rng.random() if adversary.erratic else 1.0)
-            _measure(measured, track, max(k - age, 0.0), signs, sizes)
+            age = _age(rig, adversary, rng)
+            steady = foe.steady_at(adversary.current, t - age * dt)
+            _measure(measured, track, k - age, weights, rig.sizes, steady)
+            if rig.pose_alone:
+                measured[3], measured[4], measured[5] = rng.random(), rng.random(), rng.random()
+            funnel = int(rows[row, FUNNEL])
             law = rig.parameters[rig.offsets[funnel] : rig.offsets[funnel + 1]]
-            force = kernel(law, rows, row, t, measured)
-            due += 1 + int(rng.random() * rig.hold) if adversary.erratic else rig.hold
+            command = kernel(law, rows, row, t, measured)
+            due += 1 + int(rng.random() * rig.hold) if adversary.timing == foe.ERRATIC else rig.hold
+        flow = _flow(rig, passage, weights, x, t + dt / 2)
+        ground = with_current(x, flow.current, 1.0)
+        track[k, FORCE], track[k, FORCE + 1], track[k, FORCE + 2] = command
+        track[k, POSITION_ERROR] = math.sqrt(error[0] ** 2 + error[1] ** 2)
+        track[k, HEADING_ERROR] = abs(error[2])
+        track[k, SPEED] = math.sqrt(ground[3] ** 2 + ground[4] ** 2)
         track[k, SWEPT] = swept
-        track[k, POSITION_SHARE] = math.sqrt(error[0] ** 2 + error[1] ** 2) / rig.bounds[funnel, 0]
-        track[k, HEADING_SHARE] = abs(error[2]) / rig.bounds[funnel, 1]
-        track[k, FORCE], track[k, FORCE + 1], track[k, FORCE + 2] = force
-        current = foe.chosen(signs, sizes, foe.CURRENT)
-        after = step(voyage.plant, x, force, current, foe.chosen(signs, sizes, foe.WIND), dt)
-        swept += dt * _top_speed(x, after, current, rig.radius)
+        thrust, delivered = _thrust(plant, thrust, command, dt)
+        after = step(plant, x, delivered, flow, dt)
+        swept += dt * _top_speed(x, after, flow.current, rig.radius)
         x = after
     return track[first:]
 
 
 @portable
-def _true_start(seen: Floats, signs: Floats, sizes: Floats) -> State:
-    north, east, heading = foe.chosen(signs, sizes, foe.POSE_NOISE)
-    surge, sway, yaw_rate = foe.chosen(signs, sizes, foe.VELOCITY_NOISE)
-    pose = seen[0] - north, seen[1] - east, seen[2] - heading
-    velocity = seen[3] - surge, seen[4] - sway, seen[5] - yaw_rate
-    return with_current(pose + velocity, foe.chosen(signs, sizes, foe.SENSED_CURRENT), -1.0)
+def _age(rig: Rig, adversary: foe.Adversary, rng: Any) -> float:
+    """Of a measurement, in steps."""
+    if adversary.timing == foe.ERRATIC:
+        return rig.delays[0] if rng.random() < 0.5 else rig.delays[1]
+    return rig.delays[0] if adversary.timing == foe.FRESHEST else rig.delays[1]
 
 
 @portable
-def _measure(measured: Floats, track: Floats, when: float, signs: Floats, sizes: Floats) -> None:
+def _first_state(rig: Rig, passage: Passage, weights: Floats, age: float, first: int) -> State:
+    """The state `first` steps before t = 0 that was measured as the start, `age` steps before."""
+    seen, t = passage.start, -age * rig.dt
+    north, east, heading = foe.chosen(weights, rig.sizes, foe.POSE_NOISE)
+    surge, sway, yaw_rate = foe.chosen(weights, rig.sizes, foe.VELOCITY_NOISE)
+    pose = seen[0] - north, seen[1] - east, seen[2] - heading
+    velocity = seen[3] - surge, seen[4] - sway, seen[5] - yaw_rate
+    steady = foe.steady_at(passage.adversary.current, t)
+    x = with_current(
+        pose + velocity, _current(weights, rig.sizes, foe.SENSED_CURRENT, steady), -1.0
+    )
+    for _ in range(first):
+        flow = _flow(rig, passage, weights, x, t)
+        x = step(passage.plant, x, (0.0, 0.0, 0.0), flow, (age / first - 1) * rig.dt)
+    return x
+
+
+@portable
+def _current(weights: Floats, sizes: Floats, channel: int, steady: complex) -> Triple:
+    north, east, turn = foe.chosen(weights, sizes, channel)
+    return north + steady.real, east + steady.imag, turn
+
+
+@portable
+def _flow(rig: Rig, passage: Passage, weights: Floats, x: State, t: float) -> Flow:
+    adversary = passage.adversary
+    steady, air = foe.steady_at(adversary.current, t), foe.steady_at(adversary.wind, t)
+    if adversary.gust > 0:
+        ground = steady + complex(x[3], x[4]) * complex(math.cos(x[2]), math.sin(x[2]))
+        air += foe.worst_gust(passage.plant, weights, air - ground, x[2], adversary.gust)
+    return Flow(
+        _current(weights, rig.sizes, foe.CURRENT, steady),
+        foe.chosen(weights, rig.sizes, foe.FORCE),
+        (air.real, air.imag),
+    )
+
+
+@portable
+def _thrust(plant: Floats, thrust: Triple, command: Triple, dt: float) -> tuple[Triple, Triple]:
+    """The thrust after a step, and its mean over the step."""
+    surge = lagged_thrust(plant, 0, thrust[0], command[0], dt)
+    sway = lagged_thrust(plant, 1, thrust[1], command[1], dt)
+    yaw = lagged_thrust(plant, 2, thrust[2], command[2], dt)
+    return (surge[0], sway[0], yaw[0]), (surge[1], sway[1], yaw[1])
+
+
+@portable
+def _measure(
+    measured: Floats, track: Floats, when: float, weights: Floats, sizes: Floats, steady: complex
+) -> None:
     """Fill in what the sensors saw at a step that need not be whole."""
     earlier, later = math.floor(when), math.ceil(when)
     for i in range(6):
         measured[i] = track[earlier, i] + (when - earlier) * (track[later, i] - track[earlier, i])
-    over_ground = with_current(measured, foe.chosen(signs, sizes, foe.SENSED_CURRENT), 1.0)
+    ground = with_current(measured, _current(weights, sizes, foe.SENSED_CURRENT, steady), 1.0)
     for i in range(6):
-        measured[i] = over_ground[i] + signs[foe.POSE_NOISE + i] * sizes[foe.POSE_NOISE + i]
+        measured[i] = ground[i] + np.sign(weights[foe.POSE_NOISE + i]) * sizes[foe.POSE_NOISE + i]
     measured[2] = wrap(measured[2])
 
 
@@ -141,13 +236,13 @@ def _top_speed(x: State, after: State, current: Triple, radius: float) -> float:
 
 
 @functools.cache
-def compiled(kernel: Kernel) -> Callable[[Rig, Voyage, np.random.Generator], Floats]:
+def compiled(kernel: Kernel) -> Sail:
     """`sail` with this law, as machine code."""
     for function in PORTABLE:
         _register(function)
 
-    def sail_with_law(rig: Rig, voyage: Voyage, rng: np.random.Generator) -> Floats:
-        return sail(kernel, rig, voyage, rng)
+    def sail_with_law(rig: Rig, passage: Passage, rng: np.random.Generator) -> Floats:
+        return sail(kernel, rig, passage, rng)
 
     # Numba's cache watches this file only, but is filed by name. With a digest of every
     # portable source in the name, an edited law is never run stale.

@@ -17,7 +17,10 @@ _MEASURES = {
     "clearance": (min, "least clearance", "{:.3f} m"),
     "position_share": (max, "share of the position bound", "{:.1%}"),
     "heading_share": (max, "share of the heading bound", "{:.1%}"),
+    "share_under_way": (max, "position bound under way", "{:.1%}"),
+    "share_at_berth": (max, "position bound at the berth", "{:.1%}"),
     "force_share": (max, "share of the force limit", "{:.1%}"),
+    "speed": (max, "top speed over ground", "{:.3f} m/s"),
     "time_to_dock": (max, "longest time to dock", "{:.1f} s"),
 }
 
@@ -28,6 +31,9 @@ def summarize(trials: Sequence[Trial]) -> dict[str, Any]:
     times = [trial.time_to_dock for trial in trials if trial.time_to_dock is not None]
     return {
         "runs": len(trials),
+        "plans": len({trial.start for trial in trials}),
+        "moving_starts": sum(any(trial.start[3:]) for trial in trials),
+        "holds": sum(trial.held_at is not None for trial in trials),
         "violations": len(failed),
         "violations_by_kind": {
             kind: sum(kind in trial.violations for trial in failed) for kind in VIOLATIONS
@@ -45,6 +51,9 @@ def describe(summary: dict[str, Any]) -> str:
     lines = [f"{summary['runs']} {'run' if summary['runs'] == 1 else 'runs'}, {verdict}"]
     if kinds:
         lines.append(f"  first such seeds: {', '.join(map(str, summary['violating_seeds']))}")
+    lines.append(
+        "  {plans} starts; {moving_starts} runs began moving, {holds} were held".format(**summary)
+    )
     for name, (_, label, form) in _MEASURES.items():
         if case := summary["worst"][name]:
             lines.append(f"  {label:<29}{form.format(case['value']):>10}   {_origin(case)}")

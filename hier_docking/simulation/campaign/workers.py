@@ -1,11 +1,13 @@
 """Spreading a campaign over this computer's cores, or over a Dask cluster."""
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import joblib
 
 from hier_docking.controller.controller import Controller
 from hier_docking.errors import InputError
+from hier_docking.simulation.campaign.courses import group_of
 from hier_docking.simulation.campaign.trial import Trial, Trials
 
 # Fewer runs than this are over before another process has started.
@@ -34,8 +36,7 @@ def run_campaign(
         raise InputError(f"a seed cannot be negative, as {seed} is")
     if not 0 <= scale <= _LARGEST_SCALE:
         raise InputError(f"the disturbance scale must be from 0 to {_LARGEST_SCALE}, not {scale:g}")
-    seeds = range(seed, seed + runs)
-    batches = [seeds[first : first + _BATCH] for first in range(0, runs, _BATCH)]
+    batches = _batches(range(seed, seed + runs))
     if scheduler is None:
         results = _on_this_computer(controller, scale, batches)
     else:
@@ -46,6 +47,15 @@ def run_campaign(
         if progress:
             progress(len(batch))
     return sorted(trials, key=lambda trial: trial.seed)
+
+
+def _batches(seeds: range) -> list[range]:
+    """Runs that may share a plan stay together, so that it is made once."""
+    firsts = [seeds.start]
+    for seed in seeds:
+        if seed - firsts[-1] >= _BATCH and group_of(seed) != group_of(seed - 1):
+            firsts.append(seed)
+    return [range(first, end) for first, end in pairwise([*firsts, seeds.stop])]
 
 
 def _run_batch(seeds: range, controller: Controller, scale: float) -> list[Trial]:

@@ -1,0 +1,122 @@
+"""The starts of a campaign, and their plans."""
+
+import cmath
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hier_docking.arrays import Floats
+from hier_docking.controller.controller import Controller
+from hier_docking.controller.guidance.route import stop
+from hier_docking.controller.plan import Plan
+from hier_docking.errors import NoControllerError
+from hier_docking.simulation.hydrostatics import GRAVITY
+
+_START_ATTEMPTS = 1000
+_BISECTIONS = 8
+_OWN_START_EVERY = 20
+# Runs that begin in open water pass through more phases, so they are drawn more often.
+_OPEN_WATER_WEIGHT = 4
+# The search for the fastest winning start begins at this Froude number.
+_FASTEST_START = 0.4
+_HOLDS_PER_COURSE = 3
+_CYCLE = 10_000
+
+
+def group_of(seed: int) -> int:
+    """Seeds of one group share a start. The groups grow, so that a short campaign sees many
+    starts and a long one is not spent on planning: 100 runs have 15, and 10,000 have 142."""
+    cycles, within = divmod(seed, _CYCLE)
+    return cycles * _CYCLE + math.isqrt(2 * within)
+
+
+@dataclass(frozen=True)
+class Course:
+    """A start and its plan. `drift` is the current if the vessel starts adrift in it, and an
+    operator may ask for a hold at each of `hold_times`."""
+
+    start: Floats
+    plan: Plan
+    drift: complex
+    hold_times: list[float]
+    _stops: dict[float, Plan] = field(default_factory=dict)
+
+    def held(self, controller: Controller, at: float) -> Plan:
+        """The plan after a hold at this time."""
+        if at not in self._stops:
+            self._stops[at] = stop(controller, self.plan, at)
+        return self._stops[at]
+
+
+class Courses:
+    """Draws each run's course from its seed alone."""
+
+    def __init__(self, controller: Controller) -> None:
+        self._controller, self._scenario = controller, controller.scenario
+        self._winning = [np.flatnonzero(phase.table.winning) for phase in controller.phases]
+        weights = np.array([_OPEN_WATER_WEIGHT if p.funnel == 0 else 1 for p in controller.phases])
+        weights *= [len(cells) > 0 for cells in self._winning]
+        if not weights.any():
+            raise NoControllerError("this controller has no winning cell to start from")
+        self._phase_shares = weights / weights.sum()
+        self._shares_plans = False
+        self._last: tuple[int, Course] | None = None
+
+    def of(self, seed: int) -> Course:
+        number = group_of(seed) if self._shares_plans else seed
+        if self._last is None or self._last[0] != number:
+            self._last = number, self._draw(number)
+        return self._last[1]
+
+    def _draw(self, number: int) -> Course:
+        rng = np.random.default_rng([number, 1])
+        own, drift = self._scenario.start, 0j
+        if own and number % _OWN_START_EVERY == 0 and self._controller.is_winning(own.state):
+            start = own.state
+        else:
+            start, drift = self._in_motion(*self._winning_pose(rng), rng)
+        plan = self._controller.start(start).plan
+        return Course(start, plan, drift, rng.uniform(0, plan.end_time, _HOLDS_PER_COURSE).tolist())
+
+    def _winning_pose(self, rng: np.random.Generator) -> tuple[Floats, int]:
+        """A pose anywhere in a winning cell, and the funnel of that cell's phase."""
+        for _ in range(_START_ATTEMPTS):
+            index = rng.choice(len(self._winning), p=self._phase_shares)
+            phase = self._controller.phases[index]
+            grid = phase.table.grid
+            cell = np.unravel_index(rng.choice(self._winning[index]), grid.shape)
+            pose = grid.lower + (cell + rng.random(3)) * grid.width
+            if self._controller.is_winning([*pose, 0, 0, 0]):
+                return pose, phase.funnel
+        raise NoControllerError("no winning start was found in this controller's tables")
+
+    def _in_motion(
+        self, pose: Floats, funnel: int, rng: np.random.Generator
+    ) -> tuple[Floats, complex]:
+        """At rest, adrift, as fast ahead as is winning, or as fast in any way; and the drift."""
+        kind, current = rng.integers(4), self._scenario.weather.current
+        if kind == 0 or (kind == 1 and not current):
+            return np.r_[pose, 0, 0, 0], 0j
+        if kind == 1:
+            drift = cmath.rect(current, rng.uniform(0, math.tau))
+            in_body = drift * cmath.rect(1, -pose[2])
+            adrift = np.r_[pose, in_body.real, in_body.imag, 0]
+            if self._controller.is_winning(adrift):
+                return adrift, drift
+        low, high = np.transpose(self._controller.funnels[funnel].speeds)
+        beyond = 4 * (low + (high - low) * rng.uniform(-0.2, 1.2, 3))
+        if kind == 2:
+            beyond = np.r_[_FASTEST_START * math.sqrt(GRAVITY * self._scenario.vessel.length), 0, 0]
+        return self._fastest(pose, beyond), 0j
+
+    def _fastest(self, pose: Floats, outside: Floats) -> Floats:
+        """The state at the edge of what is winning, between rest and this velocity."""
+        inside = np.zeros(3)
+        for _ in range(_BISECTIONS):
+            middle = (inside + outside) / 2
+            if self._controller.is_winning(np.concatenate([pose, middle])):
+                inside = middle
+            else:
+                outside = middle
+        return np.concatenate([pose, inside])
