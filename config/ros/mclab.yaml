@@ -1,5 +1,6 @@
 # The NTNU Marine Cybernetics Laboratory (NTNU-MCS/cybership_software_suite). Copy this file
 # and edit it; launch with the vessel's namespace: voyager, enterprise or drillship.
+# It sends a body force; mclab_enterprise.yaml and mclab_drillship.yaml drive each thruster.
 /**:
   ros__parameters:
     controller: controller.npz
@@ -17,9 +18,7 @@
     # An input of the force multiplexer: choose it with force_mux/add and force_mux/select.
     output: wrench
     output_topic: control/force/command/docking
-
-    # To drive each thruster instead, stop the laboratory's allocator, give the thrusters the
-    # laboratory's names in the vessel file, and replace the two lines above:
-    # output: thrusters
-    # output_topic: thruster/{name}/command
-    # normalized: true
+    output_frame: ned
+    # The laboratory's allocator passes the force on from a 20 Hz timer.
+    output_delay: 0.05
+    drivers: mclab

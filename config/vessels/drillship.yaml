@@ -8,7 +8,8 @@ hull: {length: 2.578, beam: 0.44}
 seakeeping: {displacement: 127.92}
 
 # Six azimuths; their angles and the force limit are derived from this layout.
-# Assumed: each gives its 1.5 N astern as well as ahead. The names are ours.
+# Assumed: each gives its 1.5 N astern as well as ahead. The laboratory's drivers do not, so
+# use drillship_mclab.yaml to drive them. The names are ours.
 thrusters:
   - {name: bow, type: azimuth, position: [1.0678, 0], limit: 1.5, slew_rate: 2}
   - {name: bow_port, type: azimuth, position: [0.9344, -0.11], limit: 1.5, slew_rate: 2}

@@ -225,11 +225,7 @@ class Scenario(Section):
         if not (self.force_limit or self.vessel.force_limit or self.vessel.thrusters):
             raise FieldError("needs a force_limit or thrusters, as the bound rests on it", "vessel")
         self.vessel.check_deliverable(self.force_limit)
-        names = [unit.name for unit in self.vessel.thrusters]
-        for index, fault in enumerate(self.simulation.faults):
-            if fault.thruster is not None and fault.thruster not in names:
-                cause = f"the vessel has no thruster called {fault.thruster!r}"
-                raise FieldError(cause, "simulation", "faults", index, "thruster")
+        self.simulation.check_thruster_names([unit.name for unit in self.vessel.thrusters])
         return self
 
     @property

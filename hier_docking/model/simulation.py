@@ -4,9 +4,29 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
-from hier_docking.model.fields import Bounds, Limits, NonNegative, Number, Positive, Section
+from hier_docking.model.fields import (
+    AS_NUMBER,
+    AS_OTHER,
+    BY_FORM,
+    Bounds,
+    FieldError,
+    Limits,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+)
 
 Regime = Literal["calm", "constant", "gusting", "extreme"]
+_ByThruster = Annotated[
+    Annotated[NonNegative, AS_NUMBER] | Annotated[dict[str, NonNegative], AS_OTHER], BY_FORM
+]
+#: The keys that belong to each kind of thruster fault, and to no other kind.
+_THRUSTER_KEYS = {
+    "lost_thruster": ("thruster",),
+    "thruster_gain": ("thruster", "gain"),
+    "swapped_thrusters": ("thruster", "other"),
+}
 
 
 class Seakeeping(Section):
@@ -60,7 +80,9 @@ class MotionCapture(Section):
 class Fault(Section):
     """From the time `at`, for `duration` or else for good.
 
-    A `jump` is `size` metres to the north, and `old_stamps` are `age` seconds too old.
+    A `jump` is `size` metres to the north, and `old_stamps` are `age` seconds too old. With
+    `thruster_gain` a unit gives `gain` times its thrust, and with `swapped_thrusters` it and the
+    `other` get each other's commands.
     """
 
     kind: Literal[
@@ -73,17 +95,23 @@ class Fault(Section):
         "repeated_stamps",
         "old_stamps",
         "lost_thruster",
+        "thruster_gain",
+        "swapped_thrusters",
     ]
     at: NonNegative
     duration: Positive | None = None
     size: Number = 2
     age: Positive = 2
     thruster: str | None = None
+    other: str | None = None
+    gain: Number | None = None
 
     @model_validator(mode="after")
     def _names_its_thruster(self) -> "Fault":
-        if (self.kind == "lost_thruster") != (self.thruster is not None):
-            raise ValueError("`thruster` goes with the kind lost_thruster, and with no other")
+        for key in "thruster", "other", "gain":
+            kinds = [kind for kind, keys in _THRUSTER_KEYS.items() if key in keys]
+            if (self.kind in kinds) != (getattr(self, key) is not None):
+                raise ValueError(f"`{key}` goes with the kind {' or '.join(kinds)}, and no other")
         return self
 
     def active(self, t: float) -> bool:
@@ -103,9 +131,22 @@ class Simulation(Section):
     current: Current | None = None
     wind: Wind | None = None
     waves: Waves | None = None
-    thruster_lag: NonNegative = 0
+    thruster_lag: _ByThruster = 0
     motion_capture: MotionCapture = MotionCapture()
     faults: tuple[Fault, ...] = ()
+
+    def check_thruster_names(self, names: list[str]) -> None:
+        """Refuse a lag or a fault for a unit that the vessel does not have."""
+        lags = self.thruster_lag if isinstance(self.thruster_lag, dict) else {}
+        named: list[tuple[str | None, tuple[str | int, ...]]]
+        named = [(name, ("thruster_lag", name)) for name in lags]
+        for index, fault in enumerate(self.faults):
+            named += [
+                (getattr(fault, key), ("faults", index, key)) for key in ("thruster", "other")
+            ]
+        for name, keys in named:
+            if name is not None and name not in names:
+                raise FieldError(f"the vessel has no thruster called {name!r}", "simulation", *keys)
 
     @model_validator(mode="after")
     def _waves_need_six_dof(self) -> "Simulation":

@@ -9,7 +9,7 @@ from hier_docking.model.dynamics import CoriolisForm, DragTerm, Dynamics, Triple
 from hier_docking.model.fields import FieldError, Limits, Matrix, Positive, Seconds, Section
 from hier_docking.model.harbour import Ring
 from hier_docking.model.simulation import Seakeeping
-from hier_docking.model.thrusters import Thruster, box_load, deliverable_box
+from hier_docking.model.thrusters import Thruster, box_load, layout
 
 # A ship's mass over its length cubed (kg/m^3), near enough for a file that gives no hull.
 _FULLNESS = 7.0
@@ -70,7 +70,7 @@ class Vessel(Section):
             if name in names[:index]:
                 raise FieldError(f"another thruster is called {name!r}", index, "name")
         if thrusters:
-            deliverable_box(thrusters)  # Refuses a layout that cannot span all three axes.
+            layout(thrusters)  # Refuses a layout that cannot span all three axes.
         return thrusters
 
     @model_validator(mode="after")
@@ -87,7 +87,7 @@ class Vessel(Section):
     def check_deliverable(self, force_limit: Limits | None) -> None:
         """Refuse a limit that would let a certificate count on force that is not there."""
         if force_limit and self.thrusters and box_load(self.thrusters, force_limit) > 1 + 1e-12:
-            box = list(deliverable_box(self.thrusters))
+            box = list(layout(self.thrusters).box)
             cause = f"is more than the thrusters can give on all axes at once; {box} is not"
             raise FieldError(cause, "force_limit")
 

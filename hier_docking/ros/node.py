@@ -3,6 +3,7 @@
 import difflib
 from array import array
 from collections.abc import Callable, Iterator
+from functools import reduce
 from importlib import import_module
 from typing import Any, Generic
 
@@ -154,22 +155,27 @@ class BaseNode(Node, Generic[Chosen]):
 
     def _read_settings(self, kind: type[Chosen]) -> Chosen:
         self._refuse_misspellings()
-        values = {}
+        values: dict[str, Any] = {}
         for name, field in kind.model_fields.items():
-            default = None if field.is_required() else field.default
+            default = None if field.is_required() or field.default_factory else field.default
             if isinstance(default, tuple):
                 default = list(default) or None
             # Any type is let in, so that `rate: 20` is the number that it is.
             descriptor = ParameterDescriptor(
                 description=field.description, dynamic_typing=True, read_only=True
             )
-            value = self.declare_parameter(name, default, descriptor).value
-            if value is not None:
-                values[name] = list(value) if isinstance(value, array) else value
+            # ROS flattens a mapping into dotted names, such as thrusters.tunnel.scale.
+            dotted = [given for given in self._parameter_overrides if given.startswith(f"{name}.")]
+            for each in dotted or [name]:
+                value = self.declare_parameter(each, default, descriptor).value
+                if value is not None:
+                    *outer, last = each.split(".")
+                    holder = reduce(lambda inner, key: inner.setdefault(key, {}), outer, values)
+                    holder[last] = list(value) if isinstance(value, array) else value
         return validate(kind, values)
 
     def _refuse_misspellings(self) -> None:
-        for name in self._parameter_overrides.keys() - KNOWN_NAMES:
+        for name in {given.partition(".")[0] for given in self._parameter_overrides} - KNOWN_NAMES:
             if near := difflib.get_close_matches(name, KNOWN_NAMES, 1, cutoff=0.8):
                 raise InputError(f"there is no parameter {name}; did you mean {near[0]}?")
             if not self.has_parameter(name):  # The file may serve other packages too.

@@ -8,6 +8,7 @@ from hier_docking.messages.frames import Frames
 from hier_docking.model.fields import NonNegative, Number, Positive, Section
 from hier_docking.model.files.document import as_node
 from hier_docking.model.files.validation import validated
+from hier_docking.ros.thrust.settings import OutputSettings
 
 MESSAGE_TYPES = {
     "odometry": "nav_msgs/Odometry",
@@ -41,7 +42,7 @@ class SynthesisSettings(Settings):
     scenario: Text = _described(..., "a scenario file or shipped name")
 
 
-class VesselSettings(Settings):
+class VesselSettings(Settings, OutputSettings):
     """How to talk to the vessel."""
 
     world_frame: Literal["ned", "enu"] | None = _described(
@@ -57,22 +58,7 @@ class VesselSettings(Settings):
     )
     witness_topic: str = _described("", "the raw poses behind a filter that keeps predicting")
     witness_type: MessageType = _described("pose_with_covariance", "their type")
-    output: Literal["none", "wrench", "wrench_stamped", "thrusters"] = _described(
-        "none", "what the allocator sends: wrench, wrench_stamped or thrusters; none if absent"
-    )
-    output_topic: Text = _described("force", "where to; {name} stands for each thruster's name")
-    normalized: bool = _described(
-        False, "a thruster's command is a share of its limit, not newtons"
-    )
     timeout: Positive | None = _described(None, "the longest silence that is bridged (s)")
-
-    @model_validator(mode="after")
-    def _names_fit_the_output(self) -> "VesselSettings":
-        if (self.output == "thrusters") != ("{name}" in self.output_topic):
-            raise ValueError("output_topic holds {name} when output is thrusters, and only then")
-        if self.output != "none" and self.output_topic == "thrust":
-            raise ValueError("output_topic cannot be thrust, which is the allocator's input")
-        return self
 
     @property
     def frames(self) -> Frames:
@@ -98,14 +84,10 @@ class TrackerSettings(VesselSettings):
 
 
 class AllocatorSettings(VesselSettings):
-    lost_thrusters: tuple[str, ...] = _described((), "names of thrusters to do without")
-
     @model_validator(mode="after")
     def _has_an_output(self) -> "AllocatorSettings":
         if self.output == "none":
             raise ValueError("state the output: wrench, wrench_stamped or thrusters")
-        if self.lost_thrusters and self.output != "thrusters":
-            raise ValueError("lost_thrusters needs output: thrusters")
         return self
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from hier_docking.arrays import Floats
 from hier_docking.model.dynamics import Triple
 from hier_docking.model.scenario import Scenario
-from hier_docking.model.thrusters import box_load
+from hier_docking.model.thrusters import box_load, unproved
 from hier_docking.simulation.sensors import Cameras
 from hier_docking.simulation.weather import Environment
 
@@ -100,6 +100,7 @@ def _beyond_by_design(scenario: Scenario, cameras: Cameras) -> dict[str, str]:
             units and box_load(units, scenario.limit) > 1 + 1e-9,
             "the thrusters cannot deliver every force within the limit",
         ),
+        "slewing": (unproved(units), unproved(units)),
         "faults": (kinds, f"faults are injected: {kinds}"),
     }
     return {key: sentence for key, (broken, sentence) in checks.items() if broken}

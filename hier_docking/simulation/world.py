@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hier_docking.arrays import Floats
+from hier_docking.controller.allocation import Setpoints
 from hier_docking.controller.plan import wrap
 from hier_docking.controller.supervisor.status import Report
 from hier_docking.errors import InputError
@@ -89,8 +90,8 @@ class World:
         """Hold this (surge force, sway force, yaw moment), saturated, until the next command."""
         self._propulsion.command(force)
 
-    def command_thrusters(self, thrust: ArrayLike) -> None:
-        """Hold each unit's (forward, starboard) thrust in newtons, shape (n, 2), instead."""
+    def command_thrusters(self, thrust: ArrayLike | Setpoints) -> None:
+        """Hold each unit's setpoint, or its (forward, starboard) thrust in newtons, instead."""
         self._propulsion.command_thrusters(thrust)
 
     def advance_to(self, t: float) -> Readings:

@@ -7,6 +7,7 @@ from hier_docking.model.geometry import clearance
 from hier_docking.model.scaling import POWERS, froude_scaled
 
 DIMENSIONLESS = {
+    "Fault.gain",
     "Loop.model_error",
     "ModelError.damping",
     "ModelError.mass",

@@ -25,7 +25,12 @@ from hier_docking.ros.launch.parameter_file import read_parameters
 pytestmark = pytest.mark.ros
 
 FORCE = "geometry_msgs/Wrench", "control/force/command/docking"
-THRUSTERS = {"output": "thrusters", "output_topic": "thruster/{name}/command", "normalized": True}
+THRUSTERS = {
+    "output": "thrusters",
+    "output_topic": "thruster/{name}/command",
+    "output_delay": 0,
+    "thrusters": {"tunnel": {"message": "axial"}},
+}
 # The default tests ride out the stalls of a loaded machine; the slow ones need a quiet one.
 PATIENT = {"timeout": 1.5}
 # The parameters, and the seconds within which thrust has to be zero.
@@ -121,8 +126,8 @@ def test_with_the_planner_killed_the_ship_docks_on_the_thrusters(basin):
         probe.processes.children["planner"].kill()
         probe.await_state("tracker", "docked")
         assert in_target(quick_controller().scenario.target, probe.truth[-1][1])
-        assert 0 < max(math.hypot(*force) for _, force in port) <= 1
-        assert max(abs(force[0]) for _, force in tunnel) < 1e-9
+        assert 0 < max(math.hypot(*force) for _, force in port) <= 60
+        assert {force[1:] for _, force in tunnel} == {(0, 0)}
         assert probe.call("hold").success
         assert probe.call("abort").success
         probe.until(lambda: not any(port[-1][1]), seconds=2)

@@ -70,5 +70,5 @@ def test_a_shipped_profile_lacks_only_its_frame(tmp_path, name):
 
 
 def test_the_manual_lists_every_parameter():
-    manual = (config_directory().parent / "docs" / "ros.md").read_text()
+    manual = "".join(page.read_text() for page in config_directory().parent.glob("docs/*.md"))
     assert {name for name in KNOWN_NAMES if f"| `{name}` |" not in manual} == set()

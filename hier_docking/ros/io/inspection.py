@@ -51,7 +51,9 @@ def inspect(
     findings = [Finding("frame", not conflict, conflict or frames), screened.finding("samples")]
     findings += [_Screened(tolerances, hearing).finding("witness") for hearing in witness]
     if len(screened.states) >= _FEWEST_SAMPLES:
-        findings += _timing(tolerances, settings.rate or tolerances.loop.rate, screened)
+        findings += _timing(
+            tolerances, settings.rate or tolerances.loop.rate, screened, settings.command_delay
+        )
         findings += _noise(tolerances, screened.stamps, np.array(screened.states))
         agrees = "no disagreement with the motion; move the vessel to test that"
         findings.append(Finding("twist", not screened.warning, screened.warning or agrees))
@@ -90,7 +92,9 @@ class _Screened:
         return Finding(name, bool(longest <= self._timeout) and rejected < count / 10, detail)
 
 
-def _timing(tolerances: Tolerances, rate: float, heard: _Screened) -> Iterator[Finding]:
+def _timing(
+    tolerances: Tolerances, rate: float, heard: _Screened, relay: float
+) -> Iterator[Finding]:
     loop, gaps = tolerances.loop, np.diff(heard.received)
     commands = f"commands go out at {rate:g} Hz or more, and {loop.rate:g} Hz is certified"
     measured = f"measured at {1 / gaps.mean():.3g} Hz, with gaps up to {gaps.max():.3g} s"
@@ -98,8 +102,9 @@ def _timing(tolerances: Tolerances, rate: float, heard: _Screened) -> Iterator[F
     # The tracker commands on each measurement, and again after half an interval with none.
     ages = heard.received - heard.stamps
     reused = np.append(gaps, 0) > 0.5 / rate
-    oldest = np.where(reused, heard.lives, ages).max()
-    detail = f"up to {oldest:.3g} s old when used; loop.delay is {loop.delay:g} s"
+    oldest = np.where(reused, heard.lives, ages).max() + relay
+    waiting = f", with {relay:g} s of output_delay" if relay else ""
+    detail = f"up to {oldest:.3g} s old when used{waiting}; loop.delay is {loop.delay:g} s"
     if early := ages.min() < -0.01 * tolerances.timeout:
         detail = f"stamped {-ages.min():.3g} s in the future; synchronize the clocks"
     yield Finding("delay", bool(oldest <= loop.delay and not early), detail)

@@ -2,54 +2,54 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from hier_docking.controller.allocation import Allocator
-from hier_docking.errors import InputError
+from hier_docking.messages import read
 from hier_docking.messages.build import Builder
 from hier_docking.model.thrusters import Thruster
 from hier_docking.ros.node import BaseNode, Topic, message_class, to_nanoseconds
 from hier_docking.ros.settings import VesselSettings
+from hier_docking.ros.thrust.commands import FLOAT64, WRENCH, Commands, Numbers
 
 
 def output_topics(settings: VesselSettings, thrusters: tuple[Thruster, ...]) -> list[Topic]:
-    """One for the body force, or one for each thruster."""
-    if settings.output == "wrench_stamped":
-        return [("geometry_msgs/WrenchStamped", settings.output_topic)]
-    if settings.output == "wrench":
-        return [("geometry_msgs/Wrench", settings.output_topic)]
-    if not thrusters:
-        raise InputError("parameter output is thrusters, but the controller's vessel lists none")
-    names = (settings.output_topic.replace("{name}", unit.name) for unit in thrusters)
-    return [("geometry_msgs/Wrench", name) for name in names]
+    """Every topic that commands the vessel."""
+    return list(Commands(settings, settings.frames.world, thrusters).channels)
 
 
-def command_units(settings: VesselSettings, thrusters: tuple[Thruster, ...]) -> list[float]:
-    """The newtons for which a command of 1 stands, by thruster."""
-    return [unit.limit if settings.normalized else 1.0 for unit in thrusters]
+def numbers_in(message: read.Message) -> Numbers:
+    """What a message on one of those topics holds."""
+    return (message.data,) if hasattr(message, "data") else read.force(message)
 
 
 class Outputs:
-    """Sends a body force as it is, or shared out among the thrusters."""
+    """Publishes a body force as the node's settings say that the vessel takes it."""
 
-    def __init__(
-        self, node: BaseNode[Any], thrusters: tuple[Thruster, ...], lost: tuple[str, ...] = ()
-    ) -> None:
-        self._settings = settings = node.settings
-        self.publishers = [node.advertise(topic) for topic in output_topics(settings, thrusters)]
-        self._builder = Builder(message_class, settings.frames)
-        self._units = command_units(settings, thrusters)
-        self.allocator = Allocator(thrusters, lost) if settings.output == "thrusters" else None
+    def __init__(self, node: BaseNode[Any], thrusters: tuple[Thruster, ...]) -> None:
+        self.commands = Commands(node.settings, node.settings.frames.world, thrusters)
+        self.publishers = [node.advertise(channel) for channel in self.commands.channels]
+        self._builder = node.builder
+        self._body_frame = Builder(message_class, self.commands.frames).body_frame
 
     def send(self, now: float, force: ArrayLike) -> None:
-        demand = np.asarray(force, dtype=float).tolist()
-        if self.allocator:
-            thrust = self.allocator.allocate(demand) / np.array(self._units)[:, None]
-            messages = [self._builder.wrench((*each, 0.0)) for each in thrust.tolist()]
-        elif self._settings.output == "wrench":
-            messages = [self._builder.wrench(demand)]
-        else:
-            messages = [self._builder.wrench_stamped(to_nanoseconds(now), demand)]
-        for publisher, message in zip(self.publishers, messages, strict=True):
-            publisher.publish(message)
+        """A force of zero keeps the azimuths at their angles."""
+        self.publish(now, self.commands.of_force(force))
+
+    def stop(self, now: float) -> None:
+        """Send no thrust at all."""
+        self.publish(now, self.commands.stop())
+
+    def publish(self, now: float, numbers: list[Numbers]) -> None:
+        for publisher, (kind, _), each in zip(
+            self.publishers, self.commands.channels, numbers, strict=True
+        ):
+            publisher.publish(self._message(now, kind, each))
+
+    def _message(self, now: float, kind: str, numbers: Numbers) -> read.Message:
+        if kind == FLOAT64:
+            return self._builder.new(kind, data=float(numbers[0]))
+        wrench = self._builder.wrench(numbers)
+        if kind == WRENCH:
+            return wrench
+        header = self._builder.header(to_nanoseconds(now), self._body_frame)
+        return self._builder.new(kind, header=header, wrench=wrench)

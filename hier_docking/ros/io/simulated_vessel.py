@@ -4,12 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
+from std_srvs.srv import Empty
 
 from hier_docking.messages import read
 from hier_docking.messages.build import Builder
 from hier_docking.model.scenario import Scenario
-from hier_docking.ros.io.outputs import command_units, output_topics
+from hier_docking.ros.io.outputs import numbers_in
 from hier_docking.ros.io.sensors import sensor_topics
 from hier_docking.ros.node import (
     GROUND_TRUTH,
@@ -21,14 +21,15 @@ from hier_docking.ros.node import (
     to_nanoseconds,
 )
 from hier_docking.ros.settings import SimulatorSettings
+from hier_docking.ros.thrust.commands import Channel
+from hier_docking.ros.thrust.drivers import BodyForce, Drivers, drivers_for
 from hier_docking.simulation.sensors import Measurement
 from hier_docking.simulation.world import World
 
 
 class SimulatedVessel:
-    """Like a laboratory's vessel, it holds its last command for ever.
+    """It obeys its drivers' topics if the settings name an output, and otherwise `thrust`.
 
-    It obeys the allocator's topics if the settings name any, and otherwise `thrust`.
     `epoch` is the clock's reading, in nanoseconds, at the world's time zero.
     """
 
@@ -45,13 +46,16 @@ class SimulatedVessel:
         self._truth = node.advertise(GROUND_TRUTH), Builder(message_class)
         self._sensors = [(node.advertise(topic), topic[0]) for topic in sensor_topics(settings)]
         self._sent: list[tuple[Any, read.Message]] = []
-        self._units = command_units(settings, thrusters)
-        self._thrust = np.zeros((len(thrusters), 2))
-        topics = [THRUST] if settings.output == "none" else output_topics(settings, thrusters)
+        self._drivers: Drivers = BodyForce(world, Channel(*THRUST), settings.frames)
+        if settings.output != "none":
+            self._drivers = drivers_for(settings, settings.frames.world, thrusters, world)
         self._inputs: list[tuple[Any, Callable[[read.Message], None]]] = []
-        for index, topic in enumerate(topics):
-            obey = partial(self._obey, index if settings.output == "thrusters" else None)
+        for index, topic in enumerate(self._drivers.channels):
+            obey = partial(self._obey, index)
             self._inputs.append((node.listen(topic, obey, SENSOR), obey))
+        if settings.drivers == "mclab":
+            for name, enabled in ("enable", True), ("disable", False):
+                node.create_service(Empty, f"thruster/{name}", partial(self._switch, enabled))
 
     @property
     def stamp(self) -> int:
@@ -69,6 +73,7 @@ class SimulatedVessel:
 
     def advance_to(self, t: float) -> None:
         """Sail on, and publish what the sensors saw."""
+        self._drivers.drive()
         readings = self.world.advance_to(t)
         measurement, *witness = self._sensors
         # A pose alone comes straight from the cameras, and odometry from the filter if any.
@@ -98,14 +103,13 @@ class SimulatedVessel:
         }
         return build[kind](stamp, _numbers(frame))
 
-    def _obey(self, thruster: int | None, message: read.Message) -> None:
-        force = read.force(message, self._frames)
+    def _obey(self, channel: int, message: read.Message) -> None:
         self.commanded = read.stamp(message) or 0
-        if thruster is None:
-            self.world.command(force)
-        else:
-            self._thrust[thruster] = np.multiply(force[:2], self._units[thruster])
-            self.world.command_thrusters(self._thrust)
+        self._drivers.hear(channel, numbers_in(message))
+
+    def _switch(self, enabled: bool, _: read.Message, response: read.Message) -> read.Message:
+        self._drivers.enabled = enabled
+        return response
 
 
 def _numbers(frame: Measurement) -> list[float]:

@@ -85,7 +85,7 @@ class TrackerNode(LoopNode[TrackerSettings]):
             self._peers.catch_up()
         if allocator.silence > self.tolerances.timeout:
             self.tracker.obstruct(now, "allocator", "the allocator is silent")
-            self._outputs.send(now, (0, 0, 0))
+            self._outputs.stop(now)
         elif allocator.report.digest != self.controller.digest:
             self.tracker.obstruct(now, "allocator", "the allocator has another controller file")
         else:

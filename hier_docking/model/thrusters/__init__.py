@@ -1,0 +1,16 @@
+"""A vessel's thrusters, and the forces that they can deliver. docs/thrusters.md has the method."""
+
+from hier_docking.model.thrusters.layout import Layout, box_load, deliverable_box, layout, unproved
+from hier_docking.model.thrusters.unit import Thruster, body_force, directions, effect
+
+__all__ = [
+    "Layout",
+    "Thruster",
+    "body_force",
+    "box_load",
+    "deliverable_box",
+    "directions",
+    "effect",
+    "layout",
+    "unproved",
+]
