@@ -26,7 +26,9 @@ WIDE, NARROW = ErrorBound(0.1, 0.05), ErrorBound(0.02, 0.01)
 
 def make_controller(bounds=(WIDE, NARROW), method="convex", **changes):
     """The paper's harbour, with bounds that are only claimed."""
-    content = hd.load_scenario("paper").model_dump() | {"loop": {"rate": RATE}} | changes
+    # The wind accounts for the made-up vessel's changing its speed at once.
+    faults = {"loop": {"rate": RATE}, "disturbance": {"wind": (2.5, 2.5, 1)}}
+    content = hd.load_scenario("paper").model_dump() | faults | changes
     funnels = tuple(Funnel(method, 3.0, ((-1, 1),) * 3, bound, {}, {}) for bound in bounds)
     return Controller(Scenario.model_validate(content).model_dump_json(), funnels, (), ())
 

@@ -14,7 +14,7 @@ from pathlib import Path, PureWindowsPath
 import yaml
 import zstandard
 
-from hier_docking.bags import mcap_file, sqlite_file
+from hier_docking.bags import mcap_file, ros1_file, sqlite_file
 from hier_docking.bags.storage import (
     LARGEST_RECORD,
     ZSTD_MAGIC,
@@ -25,6 +25,7 @@ from hier_docking.bags.storage import (
 from hier_docking.errors import InputError
 
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+_ROS1_SUFFIXES = (".bag", ".bag.active")
 _METADATA = "metadata.yaml"
 _LARGEST_METADATA = 4 * 2**20
 
@@ -40,7 +41,7 @@ class Bag:
         self._files = [storage for file in files if (storage := self._open(file, file.name))]
         self.topics = sorted(set().union(*(file.topics() for file in self._files)))
         if not self.topics:
-            raise InputError("; ".join([f"{path}: holds no ROS 2 messages", *self.warnings]))
+            raise InputError("; ".join([f"{path}: holds no ROS messages", *self.warnings]))
 
     def records(self, wanted: Collection[Topic]) -> Iterator[Record]:
         """The messages of these topics, file by file. Other topics are not decoded."""
@@ -57,13 +58,18 @@ class Bag:
         found = {
             path.name.removesuffix(".zstd"): path
             for path in sorted(folder.iterdir(), reverse=True)
-            if path.name.endswith(_SUFFIXES) and not path.name.startswith(".") and path.is_file()
+            if path.name.endswith(_SUFFIXES + _ROS1_SUFFIXES)
+            and not path.name.startswith(".")
+            and path.is_file()
         }
         if not found:
             if (folder / "bag").is_dir():
                 return self._files_in(folder / "bag")
-            raise InputError(f"{folder}: is not a bag: it holds no .mcap or .db3 file")
-        listed = self._listed(folder / _METADATA)
+            raise InputError(f"{folder}: is not a bag: it holds no .mcap, .db3, .bag or .csv file")
+        is_ros1 = all(name.endswith(_ROS1_SUFFIXES) for name in found)
+        listed = set() if is_ros1 else self._listed(folder / _METADATA)
+        if is_ros1 and len({re.sub(r"(_\d+)?\.bag(\.active)?$", "", name) for name in found}) > 1:
+            self._warn(f"the {len(found)} ROS 1 bags in {folder} were read as one recording")
         if listed & found.keys():
             for name in sorted(listed - found.keys()):
                 self._warn(f"{name} is missing from the bag")
@@ -95,10 +101,9 @@ class Bag:
             return sqlite_file.SqliteFile(path, warn, self._scratch)
         if start.startswith(ZSTD_MAGIC) and may_unpack:
             return self._open(self._unpack(path), name, may_unpack=False)
-        if start.startswith(b"#ROSBAG"):
-            warn("is a ROS 1 bag; convert it with rosbags-convert")
-        else:
-            warn("is neither MCAP nor sqlite3" if start else "is empty")
+        if start.startswith(ros1_file.MAGIC):
+            return ros1_file.Ros1File(path, warn)
+        warn("is neither MCAP nor sqlite3 nor a ROS 1 bag, nor named .csv" if start else "is empty")
         return None
 
     def _unpack(self, path: Path) -> Path:
@@ -109,6 +114,15 @@ class Bag:
             except zstandard.ZstdError:
                 self._warn(f"{path.name} is damaged; it was unpacked as far as it goes")
         return unpacked
+
+
+def is_bag_folder(path: Path) -> bool:
+    """Whether this is a folder that holds a bag's files, or has them in its `bag`."""
+    return any(
+        folder.is_dir()
+        and any(f.name.endswith(_SUFFIXES + _ROS1_SUFFIXES) for f in folder.iterdir())
+        for folder in (path, path / "bag")
+    )
 
 
 @contextmanager

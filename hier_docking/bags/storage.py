@@ -1,4 +1,4 @@
-"""What the two storage formats have in common."""
+"""What the storage formats have in common."""
 
 from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple, Protocol

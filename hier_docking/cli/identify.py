@@ -11,7 +11,7 @@ from hier_docking.analysis.identification.vessel_file import (
     write_vessel,
 )
 from hier_docking.analysis.report.summary import plain
-from hier_docking.analysis.runlog.voyage import read_voyage
+from hier_docking.analysis.runlog.log import read_run_log
 from hier_docking.arrays import Floats
 from hier_docking.cli.bag_options import add_bag_options, reading_of
 from hier_docking.cli.outcome import Outcome, print_warnings
@@ -39,9 +39,9 @@ def run(arguments: argparse.Namespace) -> Outcome:
         raise InputError(f"{arguments.out}: is no name for a vessel file; try vessel.yaml")
     require_replaceable(arguments.out)
     base = None if arguments.vessel is None else load_vessel(arguments.vessel)
-    voyage = read_voyage(arguments.bag, reading_of(arguments))
-    fit = identify(voyage)
-    warnings = voyage.warnings + _warnings(fit)
+    log = read_run_log(arguments.bag, reading_of(arguments))
+    fit = identify(log)
+    warnings = log.warnings + _warnings(fit)
     print_warnings(warnings)
     if vessel := fitted_vessel(fit, base):
         write_vessel(vessel, fit, arguments.out)

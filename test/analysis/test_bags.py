@@ -16,8 +16,8 @@ from mcap.reader import make_reader
 from recordings import BUILD, Log, serialized, stamp
 from rosbags.rosbag2 import Reader
 
+from hier_docking.analysis.runlog.log import Reading, read_run_log
 from hier_docking.analysis.runlog.topics import ODOMETRY
-from hier_docking.analysis.runlog.voyage import Reading, read_voyage
 from hier_docking.bags import writer as bag_writer
 from hier_docking.bags.bag import open_bag
 from hier_docking.bags.writer import BagWriter
@@ -160,7 +160,11 @@ def test_a_split_bag_is_read_in_order_and_a_missing_part_is_named(tmp_path):
 
 @pytest.mark.parametrize(
     ("data", "cause"),
-    [(b"", "is empty"), (b"#ROSBAG V2.0\n", "ROS 1"), (b"time,x\n", "neither MCAP nor sqlite3")],
+    [
+        (b"", "is empty"),
+        (b"#ROSBAG V2.0\n", "holds no ROS messages"),
+        (b"time,x\n", "neither MCAP nor sqlite3"),
+    ],
 )
 def test_what_is_no_bag_is_refused_by_name(tmp_path, data, cause):
     (tmp_path / "run.mcap").write_bytes(data)
@@ -180,7 +184,7 @@ def test_any_damage_gives_a_track_or_a_clear_error(bags, form, edits, kept):
         data[at : at + len(patch)] = patch
     (bags / "damaged").write_bytes(data[: int(kept * len(data))])
     try:
-        track = read_voyage(bags / "damaged", Reading()).track
+        track = read_run_log(bags / "damaged", Reading()).track
     except InputError:
         assert edits or kept < 1
     else:
@@ -195,9 +199,9 @@ def test_a_topic_that_is_not_needed_is_not_decoded(tmp_path):
         writer.write("/camera", stamp(0), b"not an image" * 200_000)
         for moment, data in EXPECTED:
             writer.write("/odom", moment, data)
-    voyage = read_voyage(tmp_path / "bag", Reading())
-    assert len(voyage.track.time) == COUNT
-    assert not any("camera" in warning for warning in voyage.warnings)
+    run_log = read_run_log(tmp_path / "bag", Reading())
+    assert len(run_log.track.time) == COUNT
+    assert not any("camera" in warning for warning in run_log.warnings)
 
 
 def test_other_readers_open_our_bag(tmp_path):

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 from shoeboxpy import model3dof, model6dof
 
 from hier_docking.analysis.identification.fit import identify
-from hier_docking.analysis.runlog.voyage import Reading, read_voyage
+from hier_docking.analysis.runlog.log import Reading, read_run_log
 from hier_docking.cli import main
 from hier_docking.model.loading import load_vessel
 
@@ -62,7 +62,7 @@ def test_a_shoebox_in_six_degrees_of_freedom(tmp_path):
     for surge, sway, yaw in forces:
         states.append(np.concatenate(box.get_states()))
         box.step(tau=np.array([surge, sway, 0, 0, 0, yaw]), dt=STEP)
-    fit = identify(read_voyage(record(tmp_path / "bag", np.array(states), forces), Reading()))
+    fit = identify(read_run_log(record(tmp_path / "bag", np.array(states), forces), Reading()))
     assert np.diag(fit.mass) == pytest.approx(np.diag((box.MRB + box.MA)[PLANAR]), rel=0.05)
     assert np.diag(fit.damping) == pytest.approx(np.diag(box.D[PLANAR]), rel=0.1)
 
@@ -78,7 +78,7 @@ def test_coupling_and_the_form_of_the_coriolis_terms_are_found(tmp_path):
         return ground.real, ground.imag, velocity[2], *inverse @ net
 
     path = solve_ivp(rates, TIMES[[0, -1]], np.zeros(6), t_eval=TIMES, max_step=STEP)
-    fit = identify(read_voyage(record(tmp_path / "bag", path.y.T, forces), Reading()))
+    fit = identify(read_run_log(record(tmp_path / "bag", path.y.T, forces), Reading()))
     assert fit.coriolis == "surge"
     assert fit.mass == pytest.approx(np.array(vessel.mass), rel=0.02)
     assert fit.damping == pytest.approx(np.array(vessel.damping), rel=0.02)
@@ -102,8 +102,8 @@ def test_a_steady_speed_tells_nothing_of_the_mass(tmp_path):
     states = np.outer(TIMES, [0.2, 0, 0, 0, 0, 0]) + np.array([1, 1, 0, 0.2, 0, 0])
     forces = np.tile([1.0, 0, 0], (len(TIMES), 1))
     for name, noise in (("exact", 0), ("noisy", SENSOR_NOISE)):
-        voyage = read_voyage(record(tmp_path / name, states, forces, noise), Reading())
-        assert not identify(voyage).excited.any()
+        run_log = read_run_log(record(tmp_path / name, states, forces, noise), Reading())
+        assert not identify(run_log).excited.any()
 
 
 def test_a_bag_with_no_force_or_too_little_is_refused(tmp_path, capsys):

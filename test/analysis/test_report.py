@@ -107,7 +107,7 @@ def test_a_spike_survives_the_thinning_of_a_long_chart(tmp_path):
     states = np.ones((3000, 6))
     states[1234, 3] = 7
     analysis = analyze(Log().poses(np.arange(3000) / 10, states).write(tmp_path / "bag"))
-    surge = draw_figures(analysis.evidence, analysis.verdict)["speeds"].axes[0].lines[0]
+    surge = draw_figures(analysis.metrics, analysis.verdict)["speeds"].axes[0].lines[0]
     assert len(surge.get_ydata()) < 2100
     assert surge.get_ydata().max() == pytest.approx(7)
 

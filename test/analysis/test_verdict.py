@@ -5,6 +5,7 @@ import pytest
 from recordings import BUILD, Log, make_controller, make_plan, make_run
 
 from hier_docking.analysis.analyze import analyze
+from hier_docking.analysis.metrics.least_time import least_time
 from hier_docking.controller.funnel import ErrorBound
 
 CONTROLLER = make_controller()
@@ -68,7 +69,7 @@ def test_ground_truth_settles_what_the_sensor_cannot(judged):
     times = np.arange(221) / 10
     log.poses(times, make_plan().references(times), "/ground_truth")
     analysis = judged(log)
-    assert outcome(analysis) == ("kept", True, True)
+    assert analysis.summary["checks"]["position_error"]["finding"] == "held"
     assert "the sensor error was 0.2 m" in analysis.text
 
 
@@ -90,32 +91,59 @@ def test_a_silent_tracker_is_named_as_the_cause(judged):
 
 def test_a_strong_disturbance_is_estimated_and_named_as_the_cause(judged):
     analysis = judged(make_run(CONTROLLER, error=drifting(0.5), push=(-6, 0, 0)))
-    assert analysis.evidence.disturbances[0].values[:50] == pytest.approx(6, abs=1e-6)
+    assert analysis.metrics.disturbances[0].values[:50] == pytest.approx(6, abs=1e-6)
     assert "surge disturbance was 6 N" in analysis.verdict.breach.causes[0]
 
 
 def test_a_broken_assumption_is_told_even_when_the_bounds_held(judged):
     log = make_run(CONTROLLER).without(lambda topic, t: topic == "/odom" and 5 < t < 5.45)
     analysis = judged(log.say(1, "simulator", "the waves are high", "WARN"))
-    assert analysis.verdict.guarantee == "kept"
+    assert analysis.verdict.guarantee == "unknown"
+    assert analysis.verdict.headline == "The bounds held, but the proof does not cover this run"
     assert "does not cover this run: the measurement age" in analysis.text
     assert "the waves are high" in analysis.text
 
 
 @pytest.mark.parametrize(
-    ("lost", "docked", "doubt"),
+    ("lost", "docked", "unknown"),
     [
         (lambda topic, t: t > 12, None, "poses end at 12.00 s"),
         (lambda topic, t: topic != "/reference" and t < 4, True, "begin 4.00 s after"),
         (lambda topic, t: 5 < t < 8, True, "no usable pose from 5.00 s to 8.00 s"),
         (lambda topic, t: topic == "/thrust", True, "no thrust"),
+        (lambda topic, t: topic == "/thrust" and t < 19, True, "thrust from 0.00 s to 19.00 s"),
+        (lambda topic, t: topic == "/thrust" and t > 3, True, "thrust from 3.00 s to 20.00 s"),
+        (lambda topic, t: topic == "/thrust" and t % 1, True, "1.00 s, nor in 21 more gaps"),
+        (lambda topic, t: topic == "/odom" and t % 2, True, "could hide in the 2 s between"),
         (lambda topic, t: topic == "/reference", True, "no reference"),
     ],
 )
-def test_what_was_not_recorded_is_not_vouched_for(judged, lost, docked, doubt):
+def test_what_was_not_recorded_is_not_vouched_for(judged, lost, docked, unknown):
     analysis = judged(make_run(CONTROLLER).without(lost))
     assert outcome(analysis) == ("unknown", docked, True)
-    assert doubt in analysis.text
+    assert unknown in analysis.text
+
+
+def test_a_tracker_that_is_stopped_at_the_berth_takes_nothing_away(judged):
+    log = make_run(CONTROLLER, seconds=25).without(lambda topic, t: topic == "/thrust" and t > 21)
+    assert outcome(judged(log)) == ("kept", True, True)
+
+
+def test_the_report_warns_of_a_mistake_in_the_scenario(judged):
+    stray = make_controller(obstacles=[{"north": (70, 71), "east": (0, 1)}])
+    assert "obstacles[0]" in judged(make_run(stray), stray).summary["warnings"][0]
+
+
+def test_the_lower_limit_is_that_of_full_force_straight_to_the_target(judged):
+    target = {"north": (7, 8), "east": (0, 2)}
+    boat = {"mass": np.diag([10, 10, 1]).tolist(), "damping": np.eye(3).tolist()}
+    keys = {"vessel": boat, "force_limit": (3, 4, 1), "target": target}
+    # 2.5 m at 0.5 m/s^2, braking at twice that; a speed limit adds a cruise.
+    for limit, seconds in ((None, 15**0.5), (0.5, 5.75)):
+        scenario = make_controller(**keys, speed_limit=limit).scenario
+        assert least_time(scenario, np.array([4.5, 1, 0]), 0) == pytest.approx(seconds)
+    summary = judged(make_run(CONTROLLER)).summary
+    assert 0 < summary["least_time_to_dock"] < summary["time_to_dock"]
 
 
 def test_without_a_controller_errors_are_measured_but_not_judged(judged):

@@ -11,8 +11,8 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from hier_docking.analysis.runlog.log import RunLog
 from hier_docking.analysis.runlog.track import interpolate, pose_velocity
-from hier_docking.analysis.runlog.voyage import Voyage
 from hier_docking.arrays import Bools, Floats
 from hier_docking.errors import InputError
 from hier_docking.model.vessel import Vessel
@@ -61,9 +61,9 @@ class _Windows:
     force: Floats
 
 
-def identify(voyage: Voyage) -> Fit:
+def identify(log: RunLog) -> Fit:
     """The fit, with the form of C that explains the manoeuvre best."""
-    windows = _windows(voyage)
+    windows = _windows(log)
     fits = [_fit(windows, coriolis) for coriolis in get_args(Coriolis)]
     # The full form is the physical one, so another has to do clearly better.
     return min(fits, key=lambda fit: _misfit(fit) * (1 if fit.coriolis == "full" else 1.2))
@@ -73,8 +73,8 @@ def _misfit(fit: Fit) -> float:
     return float(np.sum(fit.residual[fit.force > 0] / fit.force[fit.force > 0]))
 
 
-def _windows(voyage: Voyage) -> _Windows:
-    track, commands, step = voyage.measured, voyage.commands, voyage.measured.interval
+def _windows(log: RunLog) -> _Windows:
+    track, commands, step = log.measured, log.commands, log.measured.interval
     if commands is None:
         raise InputError("the bag holds no Wrench or WrenchStamped with the force on the vessel")
     first, last = max(track.time[0], commands.time[0]), min(track.time[-1], commands.time[-1])

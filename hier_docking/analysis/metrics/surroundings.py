@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import TypeAdapter
 
+from hier_docking.analysis.runlog.log import RunLog
 from hier_docking.analysis.runlog.track import Track
-from hier_docking.analysis.runlog.voyage import Voyage
 from hier_docking.arrays import Floats
 from hier_docking.model.geometry import clearance
 from hier_docking.model.harbour import Obstacle, Target
@@ -30,9 +30,9 @@ class Surroundings:
         return scenario.model_copy(update={"target": self.target, "obstacles": obstacles})
 
 
-def find_surroundings(voyage: Voyage, scenario: Scenario | None) -> list[Surroundings]:
+def find_surroundings(log: RunLog, scenario: Scenario | None) -> list[Surroundings]:
     history = [Surroundings(-math.inf, scenario.target if scenario else None)]
-    for event in voyage.events:
+    for event in log.events:
         said = event.status.values
         if not (event.is_from("planner") and "target" in said):
             continue
@@ -40,7 +40,7 @@ def find_surroundings(voyage: Voyage, scenario: Scenario | None) -> list[Surroun
             target = Target.model_validate_json(said["target"])
             added = _OBSTACLES.validate_json(said.get("obstacles", "[]"))
         except ValueError:
-            voyage.warnings.append(f"the planner's harbour at {event.time:.2f} s cannot be read")
+            log.warnings.append(f"the planner's harbour at {event.time:.2f} s cannot be read")
             continue
         if (target, added) != (history[-1].target, history[-1].added):
             history.append(Surroundings(event.time, target, added))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from hier_docking.analysis.metrics.legs import Leg
-from hier_docking.analysis.runlog.voyage import Voyage
+from hier_docking.analysis.metrics.segments import Segment
+from hier_docking.analysis.runlog.log import RunLog
 from hier_docking.arrays import Floats
 from hier_docking.controller.supervisor.reference import INSTANT
 
@@ -23,8 +23,8 @@ class Timing:
     age: Floats
 
 
-def measure_timing(voyage: Voyage, legs: list[Leg]) -> Timing | None:
-    commands, poses = voyage.commands, voyage.measured
+def measure_timing(log: RunLog, segments: list[Segment]) -> Timing | None:
+    commands, poses = log.commands, log.measured
     if commands is None:
         return None
     time = commands.time
@@ -36,8 +36,8 @@ def measure_timing(voyage: Voyage, legs: list[Leg]) -> Timing | None:
     # A last command long before the last pose means that the tracker fell silent.
     silent = poses.time[-1] - time[-1] > poses.longest_bridged
     until = np.append(time[1:], poses.time[-1] if silent else np.nan)
-    held = np.full(len(time), np.nan) if legs else until - time
-    for leg in legs:
-        during = (time >= leg.start - INSTANT) & (time < leg.end)
-        held[during] = (np.minimum(until, leg.end) - time)[during]
+    held = np.full(len(time), np.nan) if segments else until - time
+    for segment in segments:
+        during = (time >= segment.start - INSTANT) & (time < segment.end)
+        held[during] = (np.minimum(until, segment.end) - time)[during]
     return Timing(time, held, np.where(np.isfinite(held), age, np.nan))

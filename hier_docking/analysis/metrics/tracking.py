@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hier_docking.analysis.metrics.legs import Leg
-from hier_docking.analysis.runlog.track import Track
+from hier_docking.analysis.metrics.segments import Segment
 from hier_docking.arrays import Bools, Floats
 from hier_docking.controller.controller import Controller
 from hier_docking.controller.plan import TIME, Plan, wrap
@@ -30,16 +29,18 @@ class Tracking:
         return np.isfinite(self.errors[:, 0])
 
 
-def measure_tracking(track: Track, legs: list[Leg], controller: Controller | None) -> Tracking:
-    count = len(track.time)
+def measure_tracking(
+    time: Floats, poses: Floats, segments: list[Segment], controller: Controller | None
+) -> Tracking:
+    count = len(time)
     reference, limits = np.full((count, 3), np.nan), np.full((count, 4), np.nan)
-    for leg in legs:
-        during = slice(*np.searchsorted(track.time, [leg.start - INSTANT, leg.end + INSTANT]))
-        times = track.time[during] - leg.start
-        reference[during] = leg.plan.references(times)[:, :3]
+    for segment in segments:
+        during = slice(*np.searchsorted(time, [segment.start - INSTANT, segment.end + INSTANT]))
+        times = time[during] - segment.start
+        reference[during] = segment.plan.references(times)[:, :3]
         if controller:
-            limits[during] = _limits(controller, leg.plan, times)
-    offset = track.states[:, :3] - reference
+            limits[during] = _limits(controller, segment.plan, times)
+    offset = poses[:, :3] - reference
     distance = np.hypot(offset[:, 0], offset[:, 1])
     # A bound that is given per axis is a box: take its edge in the direction of the error.
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -6,12 +6,13 @@ from typing import IO, Any
 
 import matplotlib
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hier_docking.analysis.metrics.evidence import Evidence
+from hier_docking.analysis.metrics.run import Metrics
 from hier_docking.analysis.metrics.signals import Signal
-from hier_docking.analysis.pictures.harbour import HULL, MARGIN, draw_harbour, draw_hull
+from hier_docking.analysis.pictures.harbour import HULL, MARGIN, draw_harbour, draw_hull, draw_shape
 from hier_docking.analysis.runlog.track import Track
 from hier_docking.analysis.verdict import Verdict
 from hier_docking.arrays import Floats, Ints
@@ -24,6 +25,7 @@ AXIS_SPAN = (0.075, 0.985)
 _WIDTH, _PANEL_HEIGHT, _TITLE_HEIGHT, _FOOT_HEIGHT = 10.0, 1.05, 0.32, 0.45
 _BUCKETS = 900
 _TRACK_POINTS = 2000
+_TUBE_DISCS = 300
 _HEADINGS = 18
 _ARROWS: dict[str, Any] = {
     "units": "inches",
@@ -35,19 +37,19 @@ _ARROWS: dict[str, Any] = {
 }
 
 
-def draw_figures(evidence: Evidence, verdict: Verdict) -> dict[str, Figure]:
+def draw_figures(metrics: Metrics, verdict: Verdict) -> dict[str, Figure]:
     """The track, then a chart for each group of signals that the bag allows."""
     groups = {
-        "errors": evidence.errors,
-        "clearance": evidence.clearance,
-        "forces": evidence.forces,
-        "speeds": evidence.speeds,
-        "loop": evidence.loop + evidence.sensor,
-        "disturbance": evidence.disturbances,
+        "errors": metrics.errors,
+        "clearance": metrics.clearance,
+        "forces": metrics.forces,
+        "speeds": metrics.speeds,
+        "loop": metrics.loop + metrics.sensor,
+        "disturbance": metrics.disturbances,
     }
-    span, breach = time_span(evidence), verdict.breach.time if verdict.breach else None
+    span, breach = time_span(metrics), verdict.breach.time if verdict.breach else None
     charts = {name: _chart(signals, span, breach) for name, signals in groups.items() if signals}
-    return {"track": _track(evidence, breach)} | charts
+    return {"track": _track(metrics, breach)} | charts
 
 
 def save_figure(figure: Figure, target: Path | IO[bytes], kind: str | None = None) -> None:
@@ -56,8 +58,8 @@ def save_figure(figure: Figure, target: Path | IO[bytes], kind: str | None = Non
         figure.savefig(target, format=kind, dpi=200)
 
 
-def time_span(evidence: Evidence) -> tuple[float, float]:
-    time = evidence.voyage.track.time
+def time_span(metrics: Metrics) -> tuple[float, float]:
+    time = metrics.log.track.time
     return float(time[0]), float(max(time[-1], time[0] + 1e-3))
 
 
@@ -75,18 +77,21 @@ def _spread(count: int, most: int) -> Ints:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
-def _track(evidence: Evidence, breach: float | None) -> Figure:
-    track, controller = evidence.voyage.track, evidence.controller
+def _track(metrics: Metrics, breach: float | None) -> Figure:
+    track, controller = metrics.log.track, metrics.controller
     shown = thinned(track)
-    states, reference = track.states[shown], evidence.tracking.reference[shown]
+    states, reference = track.states[shown], metrics.tracking.reference[shown]
     figure = Figure(figsize=(6.4, 7.2), layout="compressed")
     axes = figure.add_subplot(xlabel="east (m)", ylabel="north (m)")
     workspace = controller.scenario.workspace if controller else None
     size = np.ptp([workspace.north, workspace.east], axis=1).max() if workspace else 0
     marks = _along(states, size / _HEADINGS)
     if controller:
-        scenario = evidence.surroundings[-1].applied_to(controller.scenario)
-        draw_harbour(axes, scenario, controller.error_bound)
+        scenario = metrics.surroundings[-1].applied_to(controller.scenario)
+        draw_harbour(axes, scenario)
+        tube = _tube(reference, metrics.tracking.bounds[shown, 0])
+        look = {"facecolor": (MARGIN, 0.15), "edgecolor": MARGIN, "lw": 0.7, "zorder": 1.6}
+        draw_shape(axes, tube, label="bound along the plan", **look)
         if len(scenario.outline) > 1:
             for pose in marks[:-1:3]:
                 draw_hull(axes, scenario, pose, facecolor="none", edgecolor=(HULL, 0.35))
@@ -94,11 +99,12 @@ def _track(evidence: Evidence, breach: float | None) -> Figure:
     else:
         axes.set_aspect("equal", adjustable="datalim")
         axes.grid(color="0.92")
-    if evidence.errors:
+    if metrics.errors:
         axes.plot(
-            reference[:, 1], reference[:, 0], color=(REFERENCE, 0.45), lw=4, label="reference"
+            reference[:, 1], reference[:, 0], color=(REFERENCE, 0.45), lw=2.5, label="reference"
         )
-    axes.plot(states[:, 1], states[:, 0], color=VESSEL, lw=1.3, label="vessel")
+    line = np.insert(states, np.searchsorted(track.time[shown], track.jumps), np.nan, axis=0)
+    axes.plot(line[:, 1], line[:, 0], color=VESSEL, lw=1.3, label="vessel")
     north, east, heading = marks.T[:3]
     axes.quiver(east, north, np.sin(heading), np.cos(heading), zorder=4, **_ARROWS)
     axes.plot([], [], "k", marker=r"$\rightarrow$", ls="", ms=11, mew=0.2, label="heading")
@@ -107,6 +113,14 @@ def _track(evidence: Evidence, breach: float | None) -> Figure:
         axes.plot(east, north, "X", color=REFERENCE, mec="white", ms=11, zorder=5, label="breach")
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
     return figure
+
+
+def _tube(reference: Floats, radii: Floats) -> shapely.Geometry:
+    """Where the guarantee lets the vessel's origin be."""
+    known = np.flatnonzero(np.isfinite(radii))
+    known = known[_spread(len(known), _TUBE_DISCS)]
+    discs = shapely.buffer(shapely.points(reference[known, :2]), radii[known])
+    return shapely.union_all(shapely.convex_hull(shapely.union(discs[:-1], discs[1:])))
 
 
 def _along(states: Floats, closest: float) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from matplotlib.figure import Figure
 
-from hier_docking.analysis.metrics.evidence import Evidence
+from hier_docking.analysis.metrics.run import Metrics
 from hier_docking.analysis.pictures import harbour
 from hier_docking.analysis.report import charts
 from hier_docking.analysis.report.tables import run_columns
@@ -34,19 +34,19 @@ _COLOURS = {
 
 
 def write_page(
-    evidence: Evidence, summary: dict[str, Any], figures: dict[str, Figure], path: Path
+    metrics: Metrics, summary: dict[str, Any], figures: dict[str, Figure], path: Path
 ) -> None:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["figure"] = lambda value: "\N{EN DASH}" if value is None else f"{value:.3g}"
     page = environment.from_string(_asset("page.html")).render(
-        name=evidence.scenario.name if evidence.scenario else "",
+        name=metrics.scenario.name if metrics.scenario else "",
         summary=summary,
-        promises=evidence.promises,
-        assumptions=evidence.assumptions,
-        has_truth=evidence.voyage.has_truth,
+        promises=metrics.promises,
+        assumptions=metrics.assumptions,
+        has_truth=metrics.log.has_truth,
         events=summary["events"][:_MOST_EVENTS],
         images={name: _image(figure) for name, figure in figures.items()},
-        replay=_replay(evidence, summary["breach"]),
+        replay=_replay(metrics, summary["breach"]),
         colours=_COLOURS,
         style=_asset("page.css"),
         script=_asset("page.js"),
@@ -64,17 +64,17 @@ def _image(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode()
 
 
-def _replay(evidence: Evidence, breach: dict[str, Any] | None) -> dict[str, Any]:
+def _replay(metrics: Metrics, breach: dict[str, Any] | None) -> dict[str, Any]:
     """What the script needs to draw the vessel at any time. Shapes are rings of (north, east)."""
-    columns, scenario = run_columns(evidence), evidence.scenario
+    columns, scenario = run_columns(metrics), metrics.scenario
     time = columns["time"]
     moments = [breach["time"]] if breach else []
-    moments += [signal.time[i] for signal in evidence.promises if (i := signal.worst()) is not None]
+    moments += [signal.time[i] for signal in metrics.promises if (i := signal.worst()) is not None]
     telling = np.searchsorted(time, moments).clip(max=len(time) - 1)
-    shown = np.union1d(charts.thinned(evidence.voyage.track), telling)
+    shown = np.union1d(charts.thinned(metrics.log.track), telling)
     return {
         "frames": {name: _numbers(column[shown]) for name, column in columns.items()},
-        "span": charts.time_span(evidence),
+        "span": charts.time_span(metrics),
         "axisSpan": charts.AXIS_SPAN,
         "opensAt": breach["time"] if breach else float(time[-1]),
         "outline": scenario.outline.tolist() if scenario else [[0, 0]],
@@ -86,7 +86,7 @@ def _replay(evidence: Evidence, breach: dict[str, Any] | None) -> dict[str, Any]
                 "target": _rings(each.target) if each.target else [],
                 "land": [_rings(obstacle) for obstacle in each.added],
             }
-            for each in evidence.surroundings
+            for each in metrics.surroundings
         ],
     }
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from hier_docking.analysis.metrics.evidence import Evidence
+from hier_docking.analysis.metrics.run import Metrics
 from hier_docking.analysis.metrics.signals import Signal
+from hier_docking.analysis.runlog.log import Event
 from hier_docking.analysis.runlog.track import Track
-from hier_docking.analysis.runlog.voyage import Event
 from hier_docking.analysis.verdict import Verdict
 from hier_docking.controller.plan import wrap
 
@@ -17,9 +17,9 @@ from hier_docking.controller.plan import wrap
 _STRIDE = 0.5
 
 
-def summarize(evidence: Evidence, verdict: Verdict) -> dict[str, Any]:
-    voyage = evidence.voyage
-    intervals = np.diff(voyage.commands.time) if voyage.commands else np.empty(0)
+def summarize(metrics: Metrics, verdict: Verdict) -> dict[str, Any]:
+    log = metrics.log
+    intervals = np.diff(log.commands.time) if log.commands else np.empty(0)
     summary: dict[str, Any] = plain(
         {
             "verdict": verdict.headline,
@@ -27,20 +27,21 @@ def summarize(evidence: Evidence, verdict: Verdict) -> dict[str, Any]:
             "guarantee": verdict.guarantee,
             "docked": verdict.docked,
             "time_to_dock": verdict.time_to_dock,
+            "least_time_to_dock": metrics.least_time if verdict.docked else None,
             "breach": asdict(verdict.breach) if verdict.breach else None,
-            "checks": {s.key: _check(s) for s in (*evidence.promises, *evidence.assumptions)},
-            "track": _track(voyage.track),
+            "checks": {s.key: _check(s) for s in (*metrics.promises, *metrics.assumptions)},
+            "track": _track(log.track),
             "rates": {
-                "poses": _rate(voyage.measured.interval),
+                "poses": _rate(log.measured.interval),
                 "commands": _rate(float(np.median(intervals)) if len(intervals) else 0),
             },
-            "gaps": voyage.measured.gaps().tolist(),
-            "events": [event_row(event) for event in voyage.events],
-            "time_origin": voyage.origin,
-            "topics": voyage.topics,
-            "frames": asdict(voyage.frames),
-            "controller": evidence.controller.digest if evidence.controller else None,
-            "warnings": voyage.warnings,
+            "gaps": log.measured.gaps().tolist(),
+            "events": [event_row(event) for event in log.events],
+            "time_origin": log.origin,
+            "topics": log.topics,
+            "frames": asdict(log.frames),
+            "controller": metrics.controller.digest if metrics.controller else None,
+            "warnings": metrics.warnings,
         }
     )
     return summary
@@ -67,13 +68,14 @@ def _check(signal: Signal) -> dict[str, Any]:
 
 def _track(track: Track) -> dict[str, Any]:
     stride = max(round(_STRIDE / track.interval), 1) if track.interval else 1
-    corners = np.vstack([track.states[::stride, :2], track.states[-1:, :2]])
+    parts = [track.states[stretch, :2] for stretch in track.stretches()]
+    steps = np.vstack([np.diff([*part[::stride], part[-1]], axis=0) for part in parts])
     speed = np.hypot(track.states[:, 3], track.states[:, 4])
     north, east, heading = track.states[-1, :3]
     return {
         "samples": len(track.time),
         "duration": track.time[-1] - track.time[0],
-        "distance": np.linalg.norm(np.diff(corners, axis=0), axis=1).sum(),
+        "distance": np.linalg.norm(steps, axis=1).sum(),
         "mean_speed": speed.mean(),
         "max_speed": speed.max(),
         "max_yaw_rate": np.abs(track.states[:, 5]).max(),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hier_docking.analysis.metrics.evidence import Evidence
+from hier_docking.analysis.metrics.run import Metrics
 from hier_docking.arrays import Floats
 from hier_docking.controller.plan import wrap
 
@@ -15,9 +15,9 @@ _EVENT_COLUMNS = ("time", "source", "level", "state", "message")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def run_columns(evidence: Evidence) -> dict[str, Floats]:
+def run_columns(metrics: Metrics) -> dict[str, Floats]:
     """One value for each pose, in SI units; NaN where there is none."""
-    track, tracking, commands = evidence.voyage.track, evidence.tracking, evidence.voyage.commands
+    track, tracking, commands = metrics.log.track, metrics.tracking, metrics.log.commands
     nothing = np.full(len(track.time), np.nan)
     forces = commands.at(track.time).T if commands else [nothing] * 3
     groups = {
@@ -26,7 +26,7 @@ def run_columns(evidence: Evidence) -> dict[str, Floats]:
         ("reference_north", "reference_east", "reference_heading"): tracking.reference.T,
         ("position_error", "heading_error"): tracking.errors.T,
         ("position_bound", "heading_bound"): tracking.bounds.T,
-        ("clearance",): [evidence.clearance[0].values if evidence.clearance else nothing],
+        ("clearance",): [metrics.clearance[0].values if metrics.clearance else nothing],
         ("surge_force", "sway_force", "yaw_moment"): forces,
     }
     return {
@@ -36,8 +36,8 @@ def run_columns(evidence: Evidence) -> dict[str, Floats]:
     }
 
 
-def write_run(evidence: Evidence, path: Path) -> None:
-    columns = run_columns(evidence)
+def write_run(metrics: Metrics, path: Path) -> None:
+    columns = run_columns(metrics)
     line = ",".join(["%.6f"] + ["%.9g"] * (len(columns) - 1)) + "\n"
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(columns) + "\n")

@@ -3,15 +3,23 @@
 The bag's own time is the recorder's, which under simulated time has nothing to do with the run.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import median_filter
 
+from hier_docking.analysis.runlog.stream import Stream
 from hier_docking.arrays import Bools, Floats
 
 #: Times that differ by more seconds than this come from different clocks.
 FAR = 5.0
 # No measurement takes longer than this to reach the recorder.
 _LONGEST_DELAY = 1.0
+# A clock has stepped if this many times before and after agree on it. Fewer are merely late.
+_WITNESSES = 15
+# Seconds. A stamp that is this much further ahead of its reception than the last has leapt.
+_LEAST_LEAP = 0.5
+_MOST_STEPS = 100
 
 
 class Clock:
@@ -60,6 +68,43 @@ class Clock:
         if not self.stamped:
             return received, advancing(received)
         return stamps, _sound(received, stamps)
+
+
+def without_steps(stream: Stream) -> tuple[Stream, list[tuple[float, float]]]:
+    """The stream in order of time, with what follows each step of a clock moved back in line.
+
+    Also the last time before each step of the clock that counts, and its size in seconds.
+    """
+    received, in_bag = _mended(stream.received, None)
+    stamps, steps = stream.stamps.copy(), in_bag
+    if (given := stamps > 0).mean() >= 0.5:
+        stamps[given], steps = _mended(stamps[given], received[given])
+    mended = replace(stream, received=received, stamps=stamps)
+    is_sorted = (np.diff(received) >= 0).all()
+    return mended if is_sorted else mended.taken(np.argsort(received, kind="stable")), steps
+
+
+def _mended(times: Floats, received: Floats | None) -> tuple[Floats, list[tuple[float, float]]]:
+    """A step forward looks like a silence, unless the messages were `received` with none."""
+    changes = np.diff(times)
+    if not (changes > 0).any():
+        return times, []
+    interval = float(np.median(changes[changes > 0]))
+    suspect = changes < -interval / 2
+    if received is not None:
+        waits = np.diff(received)
+        steady = waits < 3 * np.median(waits)
+        suspect |= steady & (changes > 4 * interval + _LEAST_LEAP)
+    mended, steps = times.copy(), []
+    for last in np.flatnonzero(suspect)[: 10 * _MOST_STEPS]:
+        near = np.arange(max(last + 1 - _WITNESSES, 0), min(last + 1 + _WITNESSES, len(times)))
+        lead, size = mended[near] - near * interval, changes[last] - interval
+        before, after = lead[near <= last], lead[near > last]
+        is_step = abs(np.median(after) - np.median(before) - size) < abs(size) / 3
+        if is_step and min(len(before), len(after)) > _WITNESSES / 3 and len(steps) < _MOST_STEPS:
+            mended[last + 1 :] -= size
+            steps.append((float(mended[last]), float(size)))
+    return mended, steps
 
 
 def advancing(times: Floats) -> Bools:

@@ -1,12 +1,14 @@
 """The vessel's motion in the package's conventions, without the samples that cannot be true."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from hier_docking.analysis.runlog.clock import Clock
-from hier_docking.analysis.runlog.recording import Stream
+from hier_docking.analysis.runlog.stream import Stream
 from hier_docking.arrays import Bools, Floats, Ints
 from hier_docking.controller.plan import wrap
 from hier_docking.errors import InputError
@@ -17,9 +19,11 @@ from hier_docking.messages.frames import Frames
 _JUMP_FLOOR = (0.25, 0.5)
 _SPEED_FACTOR, _SPEED_FLOOR = 5.0, 1.0
 #: A silence or a stray stretch up to this many seconds, or three samples, is bridged.
-_BRIDGED = 0.5
+BRIDGED = 0.5
 #: The seconds over which poses are differenced when there is no twist.
 DIFFERENCE_SPAN = 0.5
+# Slower than this, in m/s, a vessel may seem to move by noise alone.
+_UNDER_WAY = 0.03
 _BATCH = 10_000
 
 
@@ -37,14 +41,14 @@ class Track:
     has_twist: bool
     jumps: Floats
 
-    @property
+    @cached_property
     def interval(self) -> float:
         """The usual time between samples."""
         return float(np.median(np.diff(self.time))) if len(self.time) > 1 else 0.0
 
     @property
     def longest_bridged(self) -> float:
-        return max(_BRIDGED, 3 * self.interval)
+        return max(BRIDGED, 3 * self.interval)
 
     def gaps(self) -> Floats:
         """The (begin, end) of each silence that is too long to bridge."""
@@ -60,9 +64,42 @@ class Track:
     def at(self, times: Floats) -> Floats:
         return interpolate(times, self.time, self.states)
 
+    def since(self, origin: float) -> "Track":
+        return replace(self, time=self.time - origin, jumps=self.jumps - origin)
+
+    def stretches(self) -> list[slice]:
+        """The samples from each jump to the next."""
+        edges = [0, *np.searchsorted(self.time, self.jumps).tolist(), len(self.time)]
+        return [slice(*pair) for pair in pairwise(edges)]
+
+    def shown_velocity(self, span: float) -> Floats:
+        """The body velocity by differences of the poses, none of them across a jump."""
+        parts = [pose_velocity(self.time[s], self.states[s], span) for s in self.stretches()]
+        return np.vstack(parts)
+
+    @cached_property
+    def brisk_speed(self) -> float:
+        """The speed that the poses show for a tenth of the time."""
+        return float(np.quantile(np.hypot(*self.shown_velocity(1.0).T[:2]), 0.9))
+
+    def clock_leaps(self, origin: float) -> list[tuple[float, float]]:
+        """Gaps across which a vessel under way did not move: the clock did, and the recorder's too.
+
+        Each is its time plus `origin`, and its size.
+        """
+        leaps = []
+        for begin, end in self.gaps():
+            reach = self.longest_bridged
+            places = self.at(np.array([begin - reach, begin, end, end + reach]))[:, :2]
+            before, across, after = np.linalg.norm(np.diff(places, axis=0), axis=1)
+            speed = min(before, after) / reach
+            if speed > _UNDER_WAY and across < speed * min(3 * self.interval, (end - begin) / 3):
+                leaps.append((begin + origin, end - begin - self.interval))
+        return leaps
+
 
 def make_track(stream: Stream, frames: Frames, clock: Clock, warnings: list[str]) -> Track:
-    received, stamps, numbers = stream.columns()
+    received, stamps, numbers = stream.received, stream.stamps, stream.numbers
     time, timely = clock.motion_times(received, stamps)
     states = _states(numbers, frames)
     finite = (np.abs(states) < 1e9).all(axis=1)
@@ -81,9 +118,10 @@ def make_track(stream: Stream, frames: Frames, clock: Clock, warnings: list[str]
     time, states = time[kept], states[kept]
     states[:, 2] = np.unwrap(states[:, 2])
     has_twist = bool(numbers[:, 7:].any())
+    track = Track(time, states, received[kept], has_twist, time[_jumps(time, states)])
     if not has_twist:
-        states[:, 3:] = pose_velocity(time, states, DIFFERENCE_SPAN)
-    return Track(time, states, received[kept], has_twist, time[_jumps(time, states)])
+        states[:, 3:] = track.shown_velocity(DIFFERENCE_SPAN)
+    return track
 
 
 def interpolate(times: Floats, known: Floats, values: Floats) -> Floats:
@@ -104,7 +142,7 @@ def twist_disagrees(track: Track) -> bool:
     """Whether the twist is mostly not the motion that the poses show."""
     if not track.has_twist or len(track.time) < 10:
         return False
-    shown = pose_velocity(track.time, track.states, max(1.0, 4 * track.interval))
+    shown = track.shown_velocity(max(1.0, 4 * track.interval))
     for axes in (slice(0, 2), slice(2, 3)):
         speed = np.linalg.norm(shown[:, axes], axis=1)
         moving = speed > max(0.02, np.quantile(speed, 0.9) / 2)
@@ -142,6 +180,6 @@ def _strays(time: Floats, poses: Floats, blank: Bools) -> Bools:
     """The stretches between jumps that are brief, or lie exactly at the origin."""
     firsts = np.concatenate([[0], _jumps(time, poses)])
     lengths = np.diff([*firsts, len(time)])
-    brief = (time[firsts + lengths - 1] - time[firsts] <= _BRIDGED) | (lengths <= 3)
+    brief = (time[firsts + lengths - 1] - time[firsts] <= BRIDGED) | (lengths <= 3)
     stray = brief | np.logical_and.reduceat(blank, firsts)
     return np.repeat(stray & ~stray.all(), lengths)

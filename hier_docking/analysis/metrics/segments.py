@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from hier_docking.analysis.runlog.voyage import Event, Voyage
+from hier_docking.analysis.runlog.log import Event, RunLog
 from hier_docking.controller.plan import Plan
 from hier_docking.controller.supervisor.reference import INSTANT, Reference
 from hier_docking.controller.supervisor.status import ACTIVE, Report
@@ -19,7 +19,7 @@ class Ending:
 
 
 @dataclass(frozen=True, eq=False)
-class Leg:
+class Segment:
     """From one start to the next, or to an ending.
 
     `plan` is the last amendment, which holds the whole past: none changes a row once it is used.
@@ -39,24 +39,26 @@ class Leg:
         return self.plan.arrives and time >= self.rests_at - INSTANT
 
 
-def find_legs(voyage: Voyage) -> list[Leg]:
-    """A reference that the tracker is seen not to have taken up makes no leg."""
+def find_segments(log: RunLog) -> list[Segment]:
+    """A reference that the tracker is seen not to have taken up makes no segment."""
     runs: list[list[tuple[float, Reference]]] = []
-    for sent, reference in voyage.references:
+    for sent, reference in log.references:
         if amended := [run for run in runs if reference.amends(run[0][1])]:
             amended[0].append((sent, reference))
         else:
             runs.append([(sent, reference)])
     runs.sort(key=lambda run: run[0][1].start)
-    events = [e for e in voyage.events if e.is_from("tracker") and "state" in e.status.values]
+    events = [e for e in log.events if e.is_from("tracker") and "state" in e.status.values]
     successors = [run[0][1] for run in runs[1:]]
-    legs = [_leg(run, after, events) for run, after in zip(runs, [*successors, None], strict=False)]
-    return [leg for leg in legs if leg]
+    segments = [
+        _segment(run, after, events) for run, after in zip(runs, [*successors, None], strict=False)
+    ]
+    return [segment for segment in segments if segment]
 
 
-def _leg(
+def _segment(
     run: list[tuple[float, Reference]], successor: Reference | None, events: list[Event]
-) -> Leg | None:
+) -> Segment | None:
     first = run[0][1]
     end = successor.start if successor else math.inf
     before = [event for event in events if event.time < first.start - INSTANT]
@@ -75,7 +77,7 @@ def _leg(
         ending = Ending(event.time, broken, report.reason)
     end = ending.time if ending else end
     last = [first, *(amendment for sent, amendment in run if sent < end)][-1]
-    return Leg(first.start, end, last.plan, ending)
+    return Segment(first.start, end, last.plan, ending)
 
 
 def _report(event: Event) -> Report:

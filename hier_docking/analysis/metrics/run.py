@@ -1,4 +1,4 @@
-"""Everything that is measured of a voyage, before it is judged."""
+"""Everything that is measured of a run, before it is judged."""
 
 import math
 from dataclasses import dataclass
@@ -6,17 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from hier_docking.analysis.metrics.disturbance import estimate_disturbance
-from hier_docking.analysis.metrics.legs import Leg, find_legs
+from hier_docking.analysis.metrics.disturbance import unexplained_force
+from hier_docking.analysis.metrics.least_time import least_time
+from hier_docking.analysis.metrics.segments import Segment, find_segments
 from hier_docking.analysis.metrics.signals import Signal
 from hier_docking.analysis.metrics.surroundings import Surroundings, clearances, find_surroundings
 from hier_docking.analysis.metrics.timing import measure_timing
 from hier_docking.analysis.metrics.tracking import Tracking, measure_tracking
-from hier_docking.analysis.runlog.voyage import Voyage
+from hier_docking.analysis.runlog.log import RunLog
 from hier_docking.arrays import Floats
 from hier_docking.controller.controller import Controller
 from hier_docking.controller.plan import FUNNEL
 from hier_docking.controller.supervisor.reference import INSTANT
+from hier_docking.model.plausibility import scenario_warnings
 from hier_docking.model.scenario import Loop, Scenario
 
 _AXES = (("surge", "force", "N"), ("sway", "force", "N"), ("yaw", "moment", "N m"))
@@ -24,24 +26,24 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Metrics:
     """`controller` is None if none was given, or if the bag names another (`wrong_controller`)."""
 
-    voyage: Voyage
+    log: RunLog
     controller: Controller | None
     wrong_controller: bool
-    legs: list[Leg]
+    segments: list[Segment]
     surroundings: list[Surroundings]
     tracking: Tracking
 
     @classmethod
-    def of(cls, voyage: Voyage, controller: Controller | None) -> "Evidence":
-        wrong = controller is not None and not _is_in_use(controller, voyage)
+    def of(cls, log: RunLog, controller: Controller | None) -> "Metrics":
+        wrong = controller is not None and not _is_in_use(controller, log)
         controller = None if wrong else controller
-        legs = find_legs(voyage)
-        history = find_surroundings(voyage, controller.scenario if controller else None)
-        tracking = measure_tracking(voyage.track, legs, controller)
-        return cls(voyage, controller, wrong, legs, history, tracking)
+        segments = find_segments(log)
+        history = find_surroundings(log, controller.scenario if controller else None)
+        tracking = measure_tracking(log.track.time, log.track.states, segments, controller)
+        return cls(log, controller, wrong, segments, history, tracking)
 
     @property
     def scenario(self) -> Scenario | None:
@@ -57,6 +59,20 @@ class Evidence:
         """The time in which a cause shows in the error."""
         return self.controller.funnels[0].period if self.controller else 1.0
 
+    @cached_property
+    def warnings(self) -> list[str]:
+        """About the log, and about the scenario that the controller was made for."""
+        return self.log.warnings + (scenario_warnings(self.scenario) if self.scenario else [])
+
+    @cached_property
+    def least_time(self) -> float | None:
+        """A lower limit on the time from the first start to rest in the last target."""
+        if not (self.scenario and self.segments):
+            return None
+        first = self.segments[0].plan.reference(0)
+        speed = float(np.hypot(*self.log.track.at(np.array([self.segments[0].start]))[0, 3:5]))
+        return least_time(self.surroundings[-1].applied_to(self.scenario), first, speed)
+
     @property
     def promises(self) -> list[Signal]:
         """What the guarantee says will hold."""
@@ -71,8 +87,8 @@ class Evidence:
     def errors(self) -> list[Signal]:
         if not self.tracking.followed.any():
             return []
-        track = self.voyage.track
-        loop = self.scenario.loop if self.scenario and not self.voyage.has_truth else Loop()
+        track = self.log.track
+        loop = self.scenario.loop if self.scenario and not self.log.has_truth else Loop()
         noises = math.sqrt(2) * loop.noise.position, loop.noise.heading
         # A sensor may stamp a pose when it sends it, which hides its age.
         speeds = np.hypot(track.states[:, 3], track.states[:, 4]), np.abs(track.states[:, 5])
@@ -94,14 +110,14 @@ class Evidence:
     def clearance(self) -> list[Signal]:
         if self.scenario is None:
             return []
-        track = self.voyage.track
+        track = self.log.track
         distances = clearances(track, self.scenario, self.surroundings)
         floor = self._from_the_start(track.time, 0)
         return [Signal("clearance", "Clearance", "m", track.time, distances, floor, is_floor=True)]
 
     @cached_property
     def forces(self) -> list[Signal]:
-        if (commands := self.voyage.commands) is None:
+        if (commands := self.log.commands) is None:
             return []
         limits = self.scenario.limit if self.scenario and self.has_law else (math.nan,) * 3
         forces = np.where(np.isnan(commands.forces), np.inf, commands.forces)
@@ -120,7 +136,7 @@ class Evidence:
 
     @cached_property
     def speeds(self) -> list[Signal]:
-        track = self.voyage.track
+        track = self.log.track
         names = (("surge", "Surge", "m/s"), ("sway", "Sway", "m/s"))
         return [
             Signal(*name, track.time, track.states[:, 3 + axis])
@@ -129,9 +145,9 @@ class Evidence:
 
     @cached_property
     def loop(self) -> list[Signal]:
-        time = self.voyage.measured.time
+        time = self.log.measured.time
         poses = Signal("pose_interval", "Time between poses", "s", time[1:], np.diff(time))
-        if (timing := measure_timing(self.voyage, self.legs)) is None:
+        if (timing := measure_timing(self.log, self.segments)) is None:
             return [poses]
         loop = self.scenario.loop if self.scenario and self.has_law else None
         interval, delay = (1 / loop.rate, loop.delay) if loop else (math.nan, math.nan)
@@ -145,9 +161,9 @@ class Evidence:
     @cached_property
     def sensor(self) -> list[Signal]:
         """How far the measured position was from the true one, if that is known."""
-        if not (self.scenario and self.has_law and self.voyage.has_truth):
+        if not (self.scenario and self.has_law and self.log.has_truth):
             return []
-        measured, truth = self.voyage.measured, self.voyage.track
+        measured, truth = self.log.measured, self.log.track
         miss = np.abs(measured.states - truth.at(measured.time))[:, :2].max(axis=1)
         miss[(measured.time < truth.time[0]) | (measured.time > truth.time[-1])] = np.nan
         # Between its samples, the truth is only known to within a part of their distance.
@@ -159,7 +175,7 @@ class Evidence:
     def disturbances(self) -> list[Signal]:
         if not (self.scenario and self.has_law):
             return []
-        if (found := estimate_disturbance(self.voyage, self.scenario, self.period)) is None:
+        if (found := unexplained_force(self.log, self.scenario, self.period)) is None:
             return []
         return [
             Signal(
@@ -176,12 +192,12 @@ class Evidence:
 
     def _from_the_start(self, time: Floats, limit: float) -> Floats:
         """What the vessel did before its first start is the operator's business."""
-        start = self.legs[0].start - INSTANT if self.legs else -math.inf
+        start = self.segments[0].start - INSTANT if self.segments else -math.inf
         return np.where(time >= start, limit, np.nan)
 
 
-def _is_in_use(controller: Controller, voyage: Voyage) -> bool:
-    return voyage.digests <= {controller.digest} and all(
+def _is_in_use(controller: Controller, log: RunLog) -> bool:
+    return log.digests <= {controller.digest} and all(
         reference.plan.rows[:, FUNNEL].max() < len(controller.funnels)
-        for _, reference in voyage.references
+        for _, reference in log.references
     )

@@ -1,0 +1,1 @@
+"""Logs in CSV: a topic's export, or a plain table."""
