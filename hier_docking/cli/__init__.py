@@ -23,7 +23,7 @@ COMMANDS = {
     "campaign": "run many closed loops and count violations",
     "plot": "draw a scenario, or a controller's winning set",
     "analyze": "say whether a recorded run kept its guarantee",
-    "identify": "fit a vessel's M and D to a recorded manoeuvre",
+    "identify": "fit a vessel's model to a recorded manoeuvre",
     "check": "compare live topics with what the certificate assumes",
 }
 INTERRUPTED = 130

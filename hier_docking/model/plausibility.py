@@ -10,6 +10,7 @@ from hier_docking.errors import NoControllerError
 from hier_docking.model.geometry import clearance, shape_of
 from hier_docking.model.harbour import Target
 from hier_docking.model.scenario import Scenario
+from hier_docking.model.thrusters import unproved
 from hier_docking.model.vessel import Vessel
 
 _AXES = ("surge", "sway", "yaw")
@@ -44,6 +45,7 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
         *_arcs(scenario),
         *_times(scenario),
         *_weather(scenario),
+        *filter(None, [unproved(scenario.vessel.thrusters)]),
     ]
 
 

@@ -95,7 +95,8 @@ def _mended(times: Floats, received: Floats | None) -> tuple[Floats, list[tuple[
         waits = np.diff(received)
         steady = waits < 3 * np.median(waits)
         suspect |= steady & (changes > 4 * interval + _LEAST_LEAP)
-    mended, steps = times.copy(), []
+    mended = times.copy()
+    steps: list[tuple[float, float]] = []
     for last in np.flatnonzero(suspect)[: 10 * _MOST_STEPS]:
         near = np.arange(max(last + 1 - _WITNESSES, 0), min(last + 1 + _WITNESSES, len(times)))
         lead, size = mended[near] - near * interval, changes[last] - interval

@@ -29,7 +29,7 @@ MOTIONS = {kind for group in _MOTION for kind in group}
 # Of several topics that fit, those that our own nodes write are meant.
 _OWN_NAMES = ("/thrust", "/docking/measurement")
 # Topics with these words in their names have a fitting type and another meaning.
-_OTHER_USES = {"goal_pose", "initialpose", "thruster", "tf_static"}
+_OTHER_USES = {"goal_pose", "initialpose", "thruster", "thrusters", "tf_static"}
 _TRUTH = "ground_truth"
 
 Kinds = Sequence[Sequence[str]]

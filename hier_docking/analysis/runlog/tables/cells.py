@@ -73,7 +73,9 @@ def read_moments(cells: Sequence[str]) -> tuple[Floats, list[int]]:
     Some exporters print nanoseconds with no leading zeros. The second reading takes them so.
     """
     moments = np.array([_moment(cell.strip()) for cell in cells]).reshape(-1, 2)
-    return moments, [i for i in np.flatnonzero(np.isnan(moments[:, 0])) if cells[i].strip()]
+    return moments, [
+        int(i) for i in np.flatnonzero(np.isnan(moments[:, 0])) if cells[int(i)].strip()
+    ]
 
 
 def likelier_reading(moments: Floats) -> Floats:
