@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hier_docking.arrays import Floats
+from hier_docking.arrays import Bools, Floats
 from hier_docking.errors import InputError
 from hier_docking.model.thrusters import Layout, Thruster, directions, layout
 
@@ -88,14 +88,16 @@ class Allocator:
 
     def setpoints(self, force: ArrayLike) -> Setpoints:
         """What `allocate` gives, as a thrust and an angle for each unit."""
-        return self.as_setpoints(self.allocate(force))
+        return self.as_setpoints(self.allocate(force), self._steered)
 
-    def as_setpoints(self, thrust: Floats) -> Setpoints:
-        """A held unit keeps its angle. Any other points along its thrust, within half a turn of
-        its angle at rest, so that the number does not jump as the thrust passes astern."""
+    def as_setpoints(self, thrust: Floats, steered: Bools) -> Setpoints:
+        """The `steered` units point along their thrust, and the others keep their angles.
+
+        An angle is within half a turn of the one at rest, so it does not jump on passing astern.
+        """
         turn = np.arctan2(thrust[:, 1], thrust[:, 0]) - self._rest
         turn = (turn + math.pi) % math.tau - math.pi
-        angles = self._rest + np.where(self._steered & thrust.any(axis=1), turn, 0)
+        angles = self._rest + np.where(steered & thrust.any(axis=1), turn, 0)
         return Setpoints(np.sum(thrust * directions(angles), axis=1), angles)
 
     def _room_for_bias(self, thrust: Floats) -> float:

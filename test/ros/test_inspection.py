@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from supervision import EPOCH, FAR_START, quick_controller
 
-from hier_docking.ros.io.inspection import Hearing, inspect
+from hier_docking.ros.check.inspection import Hearing, inspect
 from hier_docking.ros.settings import TrackerSettings, validate
 
 

@@ -41,6 +41,8 @@ class UnitOutput:
         kind = FLOAT64 if own.message == "float64" else WRENCH
         named = [(kind, own.topic or settings.output_topic), (FLOAT64, own.angle_topic)]
         self.channels = [Channel(k, name.replace("{name}", unit.name)) for k, name in named if name]
+        #: Whether the unit points its thrust under way, at once or by slewing.
+        self.is_steered = steered
         #: Whether our commands turn the unit to its angle, which takes time.
         self.is_aimed = bool(unit.slew_rate) and (
             bool(own.angle_topic) or (own.message == "wrench" and (steered or not unit.astern))
@@ -52,7 +54,7 @@ class UnitOutput:
             share = settings.normalized and not own.scale
             low, high = (-1, 1) if share else (end * (own.scale or 1) for end in ends)
             self._thrusts, self._commands = (ends[0], 0, ends[1]), (low, 0, high)
-        self._refuse_what_cannot_work(steered)
+        self._refuse_what_cannot_work()
 
     def numbers(self, thrust: float, angle: float, aiming: bool = True) -> list[Numbers]:
         """For each of its channels. Without `aiming`, zero thrust is exactly zero."""
@@ -71,9 +73,9 @@ class UnitOutput:
         order = np.argsort(self._commands)
         return float(np.interp(command, *np.array([self._commands, self._thrusts])[:, order]))
 
-    def _refuse_what_cannot_work(self, steered: bool) -> None:
+    def _refuse_what_cannot_work(self) -> None:
         unit, own, cause = self.unit, self.settings, ""
-        if steered and own.message != "wrench" and not own.angle_topic:
+        if self.is_steered and own.message != "wrench" and not own.angle_topic:
             cause = "the unit turns, so it needs `message: wrench` or an angle_topic"
         elif self._thrusts[0] > unit.astern or self._thrusts[-1] < unit.ahead:
             cause = f"the curve must cover the unit's thrust, {unit.astern:g} to {unit.ahead:g} N"

@@ -18,6 +18,7 @@ from hier_docking.simulation.world import World
 
 # After this many seconds with no command, each of the laboratory's drivers outputs zero.
 _LABORATORY_WATCHDOG = 2.0
+_TRACE = 1e-30
 
 
 class Drivers(ABC):
@@ -121,13 +122,18 @@ class IdealThrusters(Drivers):
             command, angle = self._last[first][0], line or 0.0
             if each.settings.message == "wrench":
                 x, y, _ = frames.force(self._last[first])
-                sign = -1 if line is not None and directions(line) @ (x, y) < 0 else 1
+                reverses = each.unit.astern and not each.is_steered
+                sign = -1 if reverses and directions(angle) @ (x, y) < 0 else 1
                 command, angle = sign * math.hypot(x, y), math.atan2(sign * y, sign * x)
             elif each.settings.angle_topic:
                 turn = frames.force((0, 0, self._last[first + 1][0]))[2]
                 angle = math.radians(each.settings.angle_zero_deg) + turn
-            heard = math.isfinite(self._heard[first])
-            vectors.append(heard * each.thrust_of(command) * directions(angle))
+            if math.isfinite(self._heard[first]):
+                # A trace of thrust carries an idle unit's angle.
+                trace = _TRACE if each.settings.angle_topic else 0.0
+                vectors.append((each.thrust_of(command) or trace) * directions(angle))
+            else:
+                vectors.append(np.zeros(2))
         self.world.command_thrusters(vectors)
 
 

@@ -61,6 +61,12 @@ def inspect(
     return findings
 
 
+def measurement_age(controller: Controller, settings: TrackerSettings, measured: Hearing) -> float:
+    """The greatest age of these measurements at which the tracker would have used one."""
+    tolerances = Tolerances.of(controller, settings.timeout)
+    return _Screened(tolerances, measured).oldest_in_use(settings.rate or tolerances.loop.rate)
+
+
 class _Screened:
     """A hearing after the tracker's own screening."""
 
@@ -81,6 +87,11 @@ class _Screened:
         #: How old each measurement was when the next came.
         self.lives = np.append(self.received[1:], hearing.end)[: len(times)] - self.stamps
 
+    def oldest_in_use(self, rate: float) -> float:
+        """The tracker commands on each measurement, and again after half an interval with none."""
+        reused = np.append(np.diff(self.received), 0) > 0.5 / rate
+        return float(np.where(reused, self.lives, self.received - self.stamps).max())
+
     def finding(self, name: str) -> Finding:
         count, rejected = len(self._hearing.samples), self._complaints.total()
         detail = f"{count - rejected} of {count} on {self._hearing.topic} are believed"
@@ -99,10 +110,7 @@ def _timing(
     commands = f"commands go out at {rate:g} Hz or more, and {loop.rate:g} Hz is certified"
     measured = f"measured at {1 / gaps.mean():.3g} Hz, with gaps up to {gaps.max():.3g} s"
     yield Finding("rate", rate >= loop.rate, f"{measured}; {commands}")
-    # The tracker commands on each measurement, and again after half an interval with none.
-    ages = heard.received - heard.stamps
-    reused = np.append(gaps, 0) > 0.5 / rate
-    oldest = np.where(reused, heard.lives, ages).max() + relay
+    ages, oldest = heard.received - heard.stamps, heard.oldest_in_use(rate) + relay
     waiting = f", with {relay:g} s of output_delay" if relay else ""
     detail = f"up to {oldest:.3g} s old when used{waiting}; loop.delay is {loop.delay:g} s"
     if early := ages.min() < -0.01 * tolerances.timeout:
