@@ -9,7 +9,7 @@ disturbance: {current: [0.001, 0.001, 0.0005], wind: [0.02, 0.02, 0.01]}
 
 # The 10 Hz filter, the network, and the laboratory's allocator if it is used.
 loop:
-  rate: 20
+  rate: 10
   delay: 0.2
   noise: {position: 0.001, heading: 0.001, velocity: 0.002, yaw_rate: 0.002}
 

@@ -1,14 +1,16 @@
 """Where a simulation goes beyond what the certificate assumes."""
 
 import math
+from collections import deque
 
 import numpy as np
 
 from hier_docking.arrays import Floats
+from hier_docking.controller.plan import wrap
 from hier_docking.model.dynamics import Triple
 from hier_docking.model.scenario import Scenario
 from hier_docking.model.thrusters import box_load, unproved
-from hier_docking.simulation.sensors import Cameras
+from hier_docking.simulation.sensors import Cameras, Measurement
 from hier_docking.simulation.weather import Environment
 
 _AXES = ("north", "east", "heading")
@@ -25,6 +27,25 @@ class Conditions:
         )
         # Where `weather` states a current, the steady part is held against that alone.
         self._steady = environment.current if scenario.weather.current else None
+        loop, filter_rate = scenario.loop, scenario.simulation.motion_capture.filter_rate
+        noise = loop.noise.position, loop.noise.heading, loop.noise.velocity, loop.noise.yaw_rate
+        self._noise = np.repeat(noise, [2, 1, 2, 1])
+        # What the reuse of an estimate leaves of the certified delay covers the filter's lag.
+        spare = max(loop.delay - 1 / filter_rate, 0) if filter_rate else 0
+        self._truths: deque[Floats] = deque(maxlen=max(math.floor(spare * cameras.rate), 1))
+
+    def observe_truth(self, truth: Measurement) -> None:
+        """Note the true state at an exposure."""
+        self._truths.append(truth.state)
+
+    def observe_estimate(self, estimate: Measurement, truth: Measurement) -> None:
+        """A filter's pose, and its velocity, must each be a recent true one within the noise."""
+        errors = np.array([*self._truths, truth.state]) - estimate.state
+        errors[:, 2] = wrap(errors[:, 2])
+        within = np.abs(errors) <= self._noise
+        if not (within[:, :3].all(axis=1).any() and within[:, 3:].all(axis=1).any()):
+            sentence = "the filter's error is more than loop.noise and loop.delay allow"
+            self._built_in["filter"] = sentence
 
     def observe(self, t: float, current: Triple, force: Floats) -> None:
         """Note the current and the outside force, both along (north, east, heading)."""
@@ -90,7 +111,6 @@ def _beyond_by_design(scenario: Scenario, cameras: Cameras) -> dict[str, str]:
             cameras.noise[0] > loop.noise.position or cameras.noise[3] > loop.noise.heading,
             "the pose is noisier than loop.noise allows",
         ),
-        "filter": (capture.filter_rate, "the filter's error is not bounded by loop.noise"),
         "dropouts": (capture.dropouts, "frames are lost, which leaves gaps over 1 / loop.rate"),
         "thruster_lag": (
             settings.thruster_lag,

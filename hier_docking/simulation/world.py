@@ -111,6 +111,8 @@ class World:
         now = self.time + INSTANT
         if self._cameras.next_exposure <= now:
             self._cameras.expose(self._plant.pose, self._plant.twist(self._current))
+            if self._filter:
+                self._conditions.observe_truth(self.truth)
         if self._cameras.next_arrival <= now:
             frame = self._cameras.receive()
             readings.poses.append(frame)
@@ -120,6 +122,7 @@ class World:
                 readings.odometry.append(frame)
         if self._filter and self._filter.next_output <= now and (estimate := self._filter.output()):
             readings.odometry.append(estimate)
+            self._conditions.observe_estimate(estimate, self.truth)
 
     def _sail_to(self, end: float) -> None:
         begin = self.time

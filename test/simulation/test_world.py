@@ -261,3 +261,13 @@ def test_bad_settings_are_refused():
 def test_the_world_needs_neither_ros_nor_a_compiler():
     code = "import sys, hier_docking.simulation.world; print({'numba', 'rclpy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_filter_is_reported_only_once_its_error_passes_the_certified_noise():
+    world = World(scenario("basin_berth"), [2, 2, 0, 0, 0, 0])
+    world.advance_to(2)
+    assert not world.exceeded
+    noisy = {"rate": 50, "filter_rate": 10, "delay": 0.01, "position_noise": 0.001}
+    world = World(scenario("basin_berth", motion_capture=noisy), [2, 2, 0, 0, 0, 0])
+    world.advance_to(2)
+    assert set(world.exceeded) == {"filter"}
