@@ -7,10 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from supervision import EPOCH, FAR_START, Voyage, quick_controller
 
+from hier_docking.controller.supervisor.estimation.estimator import Estimator
 from hier_docking.controller.supervisor.planner import Planner
 from hier_docking.controller.supervisor.status import RefusedError, Report
 from hier_docking.controller.supervisor.tolerances import Tolerances
 from hier_docking.controller.supervisor.tracker import Tracker
+from hier_docking.controller.supervisor.watchdog import Watchdog
 from hier_docking.model.geometry import in_target
 from hier_docking.model.scaling import froude_scaled
 from hier_docking.synthesis.on_demand import replan
@@ -91,6 +93,68 @@ def test_a_sample_after_a_stall_cannot_hide_the_gap():
     voyage = Voyage().under_way()
     voyage.tick, voyage.spoil = 1.0, changed(0, 2.0)
     assert voyage.sail(1).tracker.state == "fault"
+
+
+def test_a_stall_is_named_and_ends_the_run_although_no_sample_is_missing():
+    voyage = Voyage().under_way()
+    tracker, before, state = voyage.tracker, voyage.now, voyage.world.state
+    for stamp in before + np.arange(0.02, 0.41, 0.02):
+        tracker.measure(before + 0.4, stamp, state + 1e-3 * (stamp - before))
+        assert "clocks" not in tracker.estimator.complaint
+    assert not tracker.step(before + 0.4).any()
+    assert tracker.report().broken == "stall"
+
+
+def test_the_watchdog_keeps_a_cut_thrust_off_until_the_tracker_has_stopped_too():
+    watchdog = Watchdog((9, 9, 9), 0.25, "")
+    assert watchdog.admit(0.0, (1, 0, 0), 0.0)
+    assert watchdog.admit(0.4, (1, 0, 0), 0.0) is None
+    assert watchdog.report(0.4).state == "fault"
+    assert watchdog.admit(0.5, (0, 0, 0), 0.0)
+    assert watchdog.admit(0.6, (1, 0, 0), 0.0)
+
+
+@pytest.mark.parametrize("twist", [(), (0, 0, 0)])
+@pytest.mark.parametrize(("noise", "seconds", "metres"), [(1e-4, 0.5, 0.1), (0, 3, 0.7)])
+def test_a_pose_frozen_with_no_twist_is_a_measurement_fault(twist, noise, seconds, metres):
+    rng, poses = np.random.default_rng(0), []
+
+    def sensor(stamp, state):
+        poses.append([*state[:3] + rng.uniform(-noise, noise, 3), *state[3:][: len(twist)]])
+        poses[-1][1] = poses[-1][1] if noise else round(poses[-1][1], 3)
+        return stamp, poses[-1]
+
+    voyage = Voyage(spoil=sensor).under_way()
+    voyage.spoil = lambda stamp, _: (stamp, [*poses[-1][:3], *twist])
+    report = voyage.sail(seconds, until="fault").reports[-1]
+    assert (report.state, report.broken) == ("fault", "measurement")
+    assert "frozen" in report.reason
+    assert math.dist(voyage.world.state[:2], poses[-1][:2]) < metres
+
+
+def test_a_rounded_pose_that_comes_to_rest_is_not_frozen():
+    voyage = Voyage(spoil=lambda stamp, state: (stamp, [*state[:3].round(3), *state[3:]]))
+    voyage.under_way().sail(90, until="docked").sail(20)
+    assert (voyage.tracker.state, voyage.tracker.estimator.rejected) == ("docked", 0)
+
+
+def test_a_measurement_is_held_back_until_it_has_the_least_delay():
+    tolerances = replace(Tolerances.of(quick_controller()), ages=(0.08, 0.1))
+    estimator = Estimator(tolerances)
+    for step in range(20):
+        now = EPOCH + step / 100
+        assert estimator.measure(now, now, [1 + step / 1000, 1, 0, 0.1, 0, 0])
+        assert bool(estimator.doubt(now)) == (step < 8)
+    assert estimator.state(now)[0] == pytest.approx(1.011)
+    assert estimator.age(now) == pytest.approx(0.08, abs=1e-6)
+    assert estimator.next_release() == pytest.approx(now + 0.01, abs=1e-6)
+
+
+def test_a_stamp_a_little_ahead_is_used_but_ends_the_guarantee():
+    voyage = Voyage().under_way()
+    voyage.spoil = lambda stamp, state: (stamp + 0.2, state)
+    report = voyage.sail(0.1).reports[-1]
+    assert (report.state, report.guarantee, report.broken) == ("tracking", False, "clock")
 
 
 def test_a_filter_that_keeps_predicting_is_caught_by_its_witness():
@@ -278,6 +342,7 @@ def test_thresholds_grow_with_the_ship():
     model = quick_controller()
     ship = replace(model, scenario_json=froude_scaled(model.scenario, 30).model_dump_json())
     small, large = Tolerances.of(model), Tolerances.of(ship)
+    assert small.length == 2.3
     assert large.length == pytest.approx(30 * small.length, rel=0.02)
     assert large.timeout == pytest.approx(math.sqrt(30) * small.timeout, rel=0.02)
 

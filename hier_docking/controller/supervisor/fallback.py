@@ -19,16 +19,20 @@ class Fallback:
         tolerances: Tolerances,
         state: Sequence[float],
         broken: dict[str, str],
+        began: float,
     ) -> None:
-        self.broken = broken
+        self.broken, self.began = broken, began
         self._pose = state[:3]
         self.run = Run(controller, station(controller, self._pose))
-        speeds = math.hypot(state[3], state[4]), state[5]
+        speeds = math.hypot(state[3], state[4]), abs(state[5])
         room = tolerances.length / 2, math.pi / 4
-        self._reach = [
-            max(room[i], 3 * tolerances.bound[i]) + speeds[i] ** 2 / tolerances.acceleration[i]
-            for i in range(2)
+        reaction = tolerances.loop.delay + max(tolerances.dynamics.lags)
+        # Twice the distance in which the vessel could stop.
+        stopping = [
+            speed * (2 * reaction + speed / acceleration)
+            for speed, acceleration in zip(speeds, tolerances.acceleration, strict=True)
         ]
+        self._reach = [max(room[i], 3 * tolerances.bound[i]) + stopping[i] for i in range(2)]
 
     def has_failed(self, state: Sequence[float]) -> bool:
         """Whether the vessel is well past its stopping distance: then thrust may be doing harm."""

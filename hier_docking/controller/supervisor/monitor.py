@@ -13,7 +13,7 @@ class Monitor:
     """
 
     def __init__(self, tolerances: Tolerances) -> None:
-        self._loop = tolerances.loop
+        self._interval, self._most_age = 1 / tolerances.loop.rate, tolerances.ages[1]
         self._memory = tolerances.period
         self.restart(math.inf)
 
@@ -28,14 +28,13 @@ class Monitor:
     def watch_loop(self, now: float, age: float) -> None:
         """Note a command made now, from a measurement of this age."""
         gap, self._last_command = now - self._last_command, now
-        rate, delay = self._loop.rate, self._loop.delay
-        if gap > 1 / rate + INSTANT:
-            self.note(now, "rate", f"{gap:.3g} s between commands; {1 / rate:.3g} s is certified")
-        if age > delay + INSTANT:
-            self.note(
-                now, "delay", f"a measurement was {age:.3g} s old; {delay:.3g} s is certified"
-            )
-        if age < -delay - 1 / rate:
+        interval, most = self._interval, self._most_age
+        if gap > interval + INSTANT:
+            why = f"the tracker stalled for {gap:.3g} s; {interval:.3g} s is certified"
+            self.note(now, "rate", f"{why} between commands")
+        if age > most + INSTANT:
+            self.note(now, "delay", f"a measurement was {age:.3g} s old; {most:.3g} s is certified")
+        if age < -interval - INSTANT:
             self.note(now, "clock", f"a measurement was stamped {-age:.3g} s in the future")
 
     def may_recover(self, now: float) -> bool:

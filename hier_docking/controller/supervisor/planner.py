@@ -20,7 +20,7 @@ from hier_docking.controller.supervisor.replanning import (
 from hier_docking.controller.supervisor.status import RefusedError, Report
 from hier_docking.controller.supervisor.tolerances import Tolerances
 from hier_docking.errors import HierDockingError, NotWinningError
-from hier_docking.model.harbour import Obstacle
+from hier_docking.model.harbour import Obstacle, Target
 
 
 class Planner:
@@ -63,7 +63,10 @@ class Planner:
         self, now: float, pose: Sequence[float], tolerance: Sequence[float] | None = None
     ) -> Reference | None:
         """Make for this pose, give or take (metres, radians)."""
-        target = goal_target(self._loaded, pose, tolerance)
+        return self.set_target(now, goal_target(self._loaded, pose, tolerance))
+
+    def set_target(self, now: float, target: Target) -> Reference | None:
+        """Make for this berth."""
         return self._change(now, replace(self.task, target=target))
 
     def set_obstacles(

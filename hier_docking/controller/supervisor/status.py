@@ -6,6 +6,8 @@ from typing import Literal
 from hier_docking.errors import HierDockingError
 
 State = Literal["idle", "tracking", "holding", "docked", "fault"]
+#: What the tracker steers by: a certified reference, station keeping outside the proof, or nothing.
+Following = Literal["reference", "station", ""]
 
 #: The states in which thrust flows.
 ACTIVE = ("tracking", "holding", "docked")

@@ -1,7 +1,7 @@
 """The tracking law under supervision. The node and the in-process loop both run this."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +12,16 @@ from hier_docking.controller.guidance.route import next_free_instant, stop
 from hier_docking.controller.plan import FUNNEL, wrap
 from hier_docking.controller.run import Run
 from hier_docking.controller.supervisor.estimation.estimator import Estimator
+from hier_docking.controller.supervisor.estimation.gate import FROZEN
 from hier_docking.controller.supervisor.fallback import Fallback
 from hier_docking.controller.supervisor.monitor import Monitor
 from hier_docking.controller.supervisor.reference import INSTANT, Reference
-from hier_docking.controller.supervisor.status import RefusedError, Report, State
+from hier_docking.controller.supervisor.status import Following, RefusedError, Report, State
 from hier_docking.controller.supervisor.tolerances import Tolerances
+
+# A command is repeated after this share of the certified interval, so that a late timer still
+# keeps the rate. It waits up to the larger share if its measurement would be too old.
+_EARLY, _LATE = 0.5, 0.9
 
 
 class Tracker:
@@ -27,12 +32,16 @@ class Tracker:
     """
 
     def __init__(
-        self, controller: Controller, timeout: float | None = None, witnessed: bool = False
+        self,
+        controller: Controller,
+        timeout: float | None = None,
+        witnessed: bool = False,
+        command_delay: float = 0.0,
     ) -> None:
         for funnel in controller.funnels:
             _ = funnel.law  # A controller with no law is refused now, and not under way.
         self.controller = controller
-        self.tolerances = Tolerances.of(controller, timeout)
+        self.tolerances = Tolerances.of(controller, timeout, command_delay)
         self.estimator = Estimator(self.tolerances, witnessed)
         self.reference: Reference | None = None
         self.monitor = Monitor(self.tolerances)
@@ -56,22 +65,35 @@ class Tracker:
         arrived = self._now - self.reference.start >= self.reference.plan.end_time
         return "docked" if arrived else "tracking"
 
+    @property
+    def following(self) -> Following:
+        return "reference" if self.reference else "station" if self._run else ""
+
     def measure(self, now: float, stamp: float, sample: Sequence[float]) -> bool:
-        """Take a state (6 numbers) or a pose (3); say whether it was believed."""
-        if self._run and self.estimator.age(min(now, stamp)) > self.tolerances.timeout + INSTANT:
+        """Take a state (6 numbers) or a pose (3); say whether it was accepted."""
+        self._notice_stall(now)
+        if self._run and self.estimator.is_silent(min(now, stamp)):
             self._require_state(now)  # Before a sample after a long gap can start a new track.
         return self.estimator.measure(now, stamp, sample)
 
     def step(self, now: float) -> Floats:
         """The force to command now: finite and within the limit."""
+        self._notice_stall(now)
         if now < self._now - INSTANT:
             self._fail(now, "clock", f"the clock stepped back by {self._now - now:.3g} s")
             self.estimator.forget()
             self._now = self._first_step = now
         self._now = now = max(now, self._now)
         self._first_step = min(self._first_step, now)
-        self.estimator.thrust = force = self._command(now)
+        force = self._command(now)
+        self.estimator.thrust = force.tolist()
         return force
+
+    def next_step(self, rate: float) -> float:
+        """When to step again, for commands at this rate, unless a measurement comes first."""
+        valid_for = self.tolerances.ages[1] - self.estimator.age(self._now)
+        due = self._now + (_LATE if 0 <= valid_for < _EARLY / rate else _EARLY) / rate
+        return min(due, self.estimator.next_release())
 
     def follow(self, now: float, reference: Reference) -> None:
         """Start on a reference, or take its amendment. Raises RefusedError."""
@@ -82,7 +104,7 @@ class Tracker:
         if reference.cause == "brake":
             if self.reference and self._require_state(now):
                 why = "an obstacle is too near for the guarantee"
-                self._fall_back(self.estimator.state(now), {"obstacle": why})
+                self._fall_back(now, self.estimator.state(now), {"obstacle": why})
         elif reference.amends(self.reference):
             self._amend(now, reference)
         else:
@@ -90,15 +112,24 @@ class Tracker:
 
     def hold(self, now: float) -> Reference | None:
         """Bring the reference to rest, within the guarantee; return it, for the planner."""
+        if stopping := self.begin_hold(now)():
+            self.follow(now, stopping)
+        return stopping
+
+    def begin_hold(self, earliest: float) -> Callable[[], Reference | None]:
+        """Take no more amendments, and return the slow part of `hold`, for another thread.
+
+        That gives the reference to `follow`, which differs only from the time `earliest` on.
+        """
         if self._run is None:
             raise RefusedError(f"there is no run to hold: the tracker's state is {self.state}")
         if self.reference is None:
-            return None
-        plan = self.reference.plan
-        if self.state != "docked":
-            plan = stop(self.controller, plan, self._plan_time(now))
-        self._adopt(replace(self.reference, plan=plan, cause="hold"))
-        return self.reference
+            return lambda: None
+        self.reference = held = replace(self.reference, cause="hold")
+        if self.state == "docked":
+            return lambda: held
+        t = self._plan_time(earliest)
+        return lambda: replace(held, plan=stop(self.controller, held.plan, t))
 
     def abort(self, now: float) -> None:
         """Cut the thrust and clear any fault."""
@@ -112,6 +143,7 @@ class Tracker:
             self._obstructions.pop(name, None)
             return
         self._obstructions[name] = reason
+        self._notice_stall(now)  # The likelier cause.
         if self._run:
             self._fail(now, name, reason)
 
@@ -138,7 +170,7 @@ class Tracker:
             digest=self.controller.digest,
             details={
                 "level": f"{self._level:.3f}" if self.reference else "",
-                "following": "reference" if self.reference else "station" if self._run else "",
+                "following": self.following,
                 "rejected": str(self.estimator.rejected),
             },
         )
@@ -155,19 +187,20 @@ class Tracker:
         age = now - reference.start
         if reference.cause != "start" or reference.start < self._stopped_at:
             raise RefusedError("the reference belongs to a run that has ended")
-        if not -self.tolerances.clock_skew <= age <= self.tolerances.period / 2:
-            raise RefusedError(
-                f"the reference starts {-age:+.3g} s from now: it is stale, or the clocks disagree"
-            )
+        if age < -self.tolerances.clock_skew:
+            raise RefusedError(f"the reference starts in {-age:.3g} s: the clocks disagree")
+        if age > self.tolerances.period / 2:
+            raise RefusedError(f"the reference is stale: a stall has made it {age:.3g} s old")
         if doubt := "; ".join(self._obstructions.values()) or self.estimator.doubt(now):
             raise RefusedError(doubt)
         self.monitor.restart(reference.start)
         self._fault, self._fallback, self._level = {}, None, 0.0
+        self._now = max(now, self._now)
         self._adopt(reference)
 
     def _amend(self, now: float, reference: Reference) -> None:
         assert self.reference is not None
-        if self.reference.cause == "hold" and reference.cause != "start":
+        if self.reference.cause == "hold" and reference.cause == "replan":
             raise RefusedError("the operator holds the vessel until the next start")
         # The law looks ahead; as far as it may have, both plans have to be one.
         t = self._plan_time(now)
@@ -183,7 +216,9 @@ class Tracker:
 
     def _supervise(self, now: float, state: Sequence[float]) -> None:
         if self._fallback:
-            if self._fallback.has_failed(state):
+            if self._is_frozen(self._fallback):
+                self._fail(now, "measurement", f"the measurement cannot be trusted: {FROZEN}")
+            elif self._fallback.has_failed(state):
                 self._fail(now, "station", "station keeping failed; check thrusters and frames")
         elif self._run:
             self.monitor.watch_loop(now, self.estimator.age(now))
@@ -191,12 +226,25 @@ class Tracker:
             self._level = self._run.level(t, state)
             if not self._level <= 1:
                 why = "the vessel left the funnel; keeping station until the next start"
-                self._fall_back(state, {"funnel": why} | self.monitor.broken())
+                self._fall_back(now, state, {"funnel": why} | self.monitor.broken())
             elif self.monitor.may_recover(now) and self._run.surely_holds(t, state):
                 self.monitor.recover()
 
-    def _fall_back(self, state: Sequence[float], broken: dict[str, str]) -> None:
-        self._fallback = Fallback(self.controller, self.tolerances, state, broken)
+    def _is_frozen(self, fallback: Fallback) -> bool:
+        """Whether the vessel only seemed to leave the funnel, as its pose has not changed since."""
+        gate = self.estimator.gate
+        unchanged = gate.moved_at < fallback.began < gate.stamp - self.tolerances.timeout
+        return unchanged and "funnel" in fallback.broken
+
+    def _notice_stall(self, now: float) -> None:
+        """The allocator has cut the thrust by now, and only a start may bring it back."""
+        gap = now - self._now
+        if self._run and gap > self.tolerances.timeout + INSTANT:
+            why = f"the tracker stalled for {gap:.3g} s; is its computer overloaded?"
+            self._fail(now, "stall", why)
+
+    def _fall_back(self, now: float, state: Sequence[float], broken: dict[str, str]) -> None:
+        self._fallback = Fallback(self.controller, self.tolerances, state, broken, now)
         self.reference, self._run = None, self._fallback.run
 
     def _require_state(self, now: float) -> bool:
@@ -209,7 +257,7 @@ class Tracker:
         if self._fault or self._obstructions:
             return self._fault or self._obstructions
         waited = self._now - self._first_step > self.tolerances.timeout
-        if waited and self.estimator.age(self._now) > self.tolerances.timeout + INSTANT:
+        if waited and self.estimator.is_silent(self._now):
             return {"measurement": self.estimator.doubt(self._now)}
         return {}
 

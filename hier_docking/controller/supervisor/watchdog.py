@@ -7,12 +7,17 @@ from hier_docking.controller.supervisor.status import Report
 
 
 class Watchdog:
-    """Passes only fresh and finite demands. `now` is always read from a monotonic clock."""
+    """Passes only fresh and finite demands. `now` is always read from a monotonic clock.
+
+    Once it has had to cut a thrust, it passes nothing until a demand of zero shows that the
+    tracker has stopped too. Only a new start then brings the thrust back.
+    """
 
     def __init__(self, limit: Sequence[float], timeout: float, digest: str) -> None:
         self._limit, self._timeout, self._digest = limit, timeout, digest
         self._heard = self._scaled_at = -math.inf
         self._complaint = ""
+        self._was_driving = False
 
     def admit(self, now: float, demand: Sequence[float], age: float) -> list[float] | None:
         """The demand scaled into the force limit, or None if it must not be delivered."""
@@ -22,7 +27,10 @@ class Watchdog:
         if abs(age) > self._timeout:
             self._complaint = f"the demand is stamped {age:.3g} s ago"
             return None
-        self._heard, self._complaint = now, ""
+        if self._was_driving and self.has_expired(now) and any(demand):
+            self._complaint = f"the tracker's demands stalled for over {self._timeout:.3g} s"
+            return None
+        self._heard, self._complaint, self._was_driving = now, "", any(demand)
         excess = max(1.0, *(abs(f) / limit for f, limit in zip(demand, self._limit, strict=True)))
         if excess > 1:
             self.note_scaled(now)

@@ -2,16 +2,18 @@
 
 import cmath
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from hier_docking.controller.plan import wrap
 from hier_docking.controller.supervisor.tolerances import Tolerances
+from hier_docking.model.dynamics import acceleration, lagged_thrust, resistance
 
 
 class VelocityFilter:
-    """A critically damped alpha-beta-gamma filter that is told the thrust.
+    """A critically damped alpha-beta-gamma filter on the vessel's model, told the command.
 
-    It has only the other forces to estimate, and does not lag while those are steady.
+    It has only the weather and the model's error to estimate, and does not lag while those are
+    steady.
     """
 
     def __init__(self, tolerances: Tolerances) -> None:
@@ -22,7 +24,8 @@ class VelocityFilter:
             noise.heading / noise.yaw_rate if noise.yaw_rate else 0.0,
         )
         self._memory = min(max(memory, tolerances.timeout / 6), tolerances.timeout)
-        self._inertia = tolerances.inertia
+        self._model = tolerances.dynamics.parameters
+        self._thrust = [0.0, 0.0, 0.0]
         self.restart()
 
     def restart(self) -> None:
@@ -35,33 +38,49 @@ class VelocityFilter:
         return self._samples > 3 and self._age > 5 * self._memory
 
     def update(
-        self, elapsed: float, pose: Sequence[float], thrust: Iterable[float]
+        self, elapsed: float, pose: Sequence[float], command: Sequence[float]
     ) -> tuple[float, float, float]:
         """Take a pose, `elapsed` after the last; return surge, sway and yaw rate."""
         self._samples += 1
         if not self._axes:
-            self._axes = [[coordinate, 0.0, 0.0] for coordinate in pose]
+            self._axes = [[coordinate, 0.0, 0.0] for coordinate in pose[:3]]
             return 0.0, 0.0, 0.0
         self._age += elapsed
         keep = math.exp(-elapsed / self._memory)
         alpha = 1 - keep**3
         beta = 1.5 * (1 - keep) ** 2 * (1 + keep) / elapsed
         gamma = (1 - keep) ** 3 / elapsed**2
-        surge, sway, yaw = (float(f) / m for f, m in zip(thrust, self._inertia, strict=True))
-        plane = complex(surge, sway) * cmath.rect(1, pose[2])
-        driven = plane.real, plane.imag, yaw
+        driven = self._modelled_acceleration(elapsed, pose[2], command)
         for index, axis in enumerate(self._axes):
-            value, rate, acceleration = axis[0], axis[1], axis[2] + driven[index]
-            value += (rate + acceleration * elapsed / 2) * elapsed
+            value, rate, rise = axis[0], axis[1], axis[2] + driven[index]
+            value += (rate + rise * elapsed / 2) * elapsed
             surprise = pose[index] - value
             if index == 2:
                 surprise = wrap(surprise)
             axis[0] = value + alpha * surprise
-            axis[1] = rate + acceleration * elapsed + beta * surprise
+            axis[1] = rate + rise * elapsed + beta * surprise
             axis[2] += gamma * surprise
-        north, east, heading = self._axes
-        body = complex(north[1], east[1]) * cmath.rect(1, -pose[2])
-        return body.real, body.imag, heading[1]
+        return self._velocity(pose[2])
+
+    def _velocity(self, heading: float) -> tuple[float, float, float]:
+        north, east, yaw = self._axes
+        body = complex(north[1], east[1]) * cmath.rect(1, -heading)
+        return body.real, body.imag, yaw[1]
+
+    def _modelled_acceleration(
+        self, elapsed: float, heading: float, command: Sequence[float]
+    ) -> tuple[float, float, float]:
+        """The second derivatives of north, east and heading in calm water."""
+        surge, sway, yaw_rate = self._velocity(heading)
+        net = [-force for force in resistance(self._model, surge, sway, yaw_rate)]
+        for axis, thrust in enumerate(self._thrust):
+            self._thrust[axis], mean = lagged_thrust(
+                self._model, axis, thrust, command[axis], elapsed
+            )
+            net[axis] += mean
+        ahead, across, yaw = acceleration(self._model, net[0], net[1], net[2])
+        plane = complex(ahead - sway * yaw_rate, across + surge * yaw_rate) * cmath.rect(1, heading)
+        return plane.real, plane.imag, yaw
 
 
 class TwistCheck:
