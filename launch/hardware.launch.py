@@ -1,7 +1,11 @@
 """Planner, tracker and allocator for a real vessel. No thrust flows before `start`."""
 
-from hier_docking.errors import InputError
-from hier_docking.ros.launch import graph, launching
+from pathlib import Path
+
+from launch.launch_description import LaunchDescription
+from launch.launch_description_sources.python_launch_file_utilities import (
+    load_python_launch_file_as_module,
+)
 
 ARGUMENTS = {
     "parameters": (None, "the vessel's parameter file; see config/ros/"),
@@ -12,16 +16,6 @@ ARGUMENTS = {
 }
 
 
-def build(
-    parameters: str, controller: str, namespace: str, record: str, nodes: str
-) -> launching.Actions:
-    file = launching.path(controller) if controller else None
-    every = graph.hardware(launching.path(parameters), namespace, file, launching.new_bag(record))
-    chosen = {name.strip() for name in nodes.split(",")}
-    if unknown := chosen - {node.name for node in every}:
-        raise InputError(f"nodes: {unknown.pop()!r} is not planner, tracker or allocator")
-    return [launching.action(node) for node in every if node.name in {*chosen, "recorder"}]
-
-
-def generate_launch_description() -> launching.LaunchDescription:
-    return launching.describe(ARGUMENTS, build)
+def generate_launch_description() -> LaunchDescription:
+    actions = load_python_launch_file_as_module(str(Path(__file__).with_name("graph_actions.py")))
+    return actions.describe("hardware", ARGUMENTS)

@@ -1,16 +1,39 @@
 import functools
 import os
+from contextlib import suppress
 
 import pytest
-from hypothesis import settings
 
 import hier_docking as hd
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
-settings.load_profile("seeded")
+# `colcon test` may run without the extra `test`. A module that needs one of these is then skipped.
+OPTIONAL = {"dask", "distributed", "hypothesis", "psutil", "shoeboxpy"}
+
+with suppress(ModuleNotFoundError):
+    from hypothesis import settings
+
+    settings.register_profile(
+        "seeded", derandomize=True, deadline=None, max_examples=40, database=None
+    )
+    settings.load_profile("seeded")
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
+
+
+class Module(pytest.Module):
+    def collect(self):
+        try:
+            return super().collect()
+        except self.CollectError as error:
+            missing = str(getattr(error.__cause__, "name", "")).partition(".")[0]
+            if missing in OPTIONAL:
+                pytest.skip(f"needs {missing}", allow_module_level=True)
+            raise
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    return Module.from_parent(parent, path=module_path)
 
 
 @pytest.fixture(scope="session", autouse=True)

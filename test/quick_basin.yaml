@@ -10,6 +10,8 @@ vessel:
 footprint: point
 workspace: {north: [0, 8], east: [0, 5]}
 target: {north: [6.4, 7.8], east: [1.8, 3.2], heading_deg: [-40, 40]}
+berths:
+  home: {north: [0.8, 2.2], east: [1.8, 3.2], heading_deg: [-40, 40]}
 start: {north: 5.6, east: 2.5, heading_deg: 10}
 disturbance: {current: [0.001, 0.001, 0.001], wind: [0.3, 0.3, 0.15]}
 planner:

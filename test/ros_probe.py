@@ -4,13 +4,16 @@ import math
 import threading
 import time
 from collections import defaultdict
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
+import numpy as np
 import pytest
 
 rclpy = pytest.importorskip("rclpy")
 
+from rcl_interfaces.srv import SetParameters  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
+from rclpy.parameter import Parameter  # noqa: E402
 from rclpy.qos import QoSProfile, ReliabilityPolicy  # noqa: E402
 from rclpy.signals import SignalHandlerOptions  # noqa: E402
 from std_srvs.srv import Trigger  # noqa: E402
@@ -18,8 +21,9 @@ from std_srvs.srv import Trigger  # noqa: E402
 from hier_docking.controller.supervisor.status import Report  # noqa: E402
 from hier_docking.messages import read  # noqa: E402
 from hier_docking.messages.build import Builder  # noqa: E402
+from hier_docking.ros.launch.graph import NodeSpec  # noqa: E402
 from hier_docking.ros.launch.runner import Processes, private_domain  # noqa: E402
-from hier_docking.ros.node import DIAGNOSTICS, message_class  # noqa: E402
+from hier_docking.ros.node import CLOCK, DIAGNOSTICS, THRUST, message_class  # noqa: E402
 
 BEST_EFFORT = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 build = Builder(message_class)
@@ -54,13 +58,18 @@ class Probe:
             self.until(lambda: publisher.get_subscription_count() >= listeners)
         self._publishers[name].publish(message)
 
-    def call(self, name):
+    def call(self, name, kind=Trigger, **fields):
         if name not in self._clients:
-            self._clients[name] = self.node.create_client(Trigger, name)
+            self._clients[name] = self.node.create_client(kind, name)
         self.until(self._clients[name].service_is_ready)
-        future = self._clients[name].call_async(Trigger.Request())
+        future = self._clients[name].call_async(kind.Request(**fields))
         self.until(future.done)
         return future.result()
+
+    def set_parameter(self, name, value):
+        """Of the planner, as `ros2 param set` does."""
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return self.call("planner/set_parameters", SetParameters, parameters=parameters).results[0]
 
     def report(self, name):
         return self.reports[name][-1] if self.reports[name] else Report("", "", False, "", "")
@@ -82,15 +91,16 @@ class Probe:
 
     def _on_diagnostics(self, message):
         for entry in read.statuses(message):
-            self.reports[entry.name.rpartition("/")[2]].append(
-                Report.parse(entry.message, entry.values)
-            )
+            if entry.hardware_id == self.node.get_namespace():
+                report = Report.parse(entry.message, entry.values)
+                self.reports[entry.name.rpartition("/")[2]].append(report)
 
 
 @contextmanager
-def running(nodes):
-    """The nodes as processes in a domain of their own, and a probe in their namespace."""
-    with private_domain() as domain, Processes(nodes, domain) as processes:
+def running(nodes, domain=None):
+    """The nodes as processes, by default in a domain of their own, and a probe beside them."""
+    chosen = private_domain() if domain is None else nullcontext(domain)
+    with chosen as domain, Processes(nodes, domain) as processes:
         context = rclpy.Context()
         rclpy.init(
             context=context, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO
@@ -137,3 +147,42 @@ def zero_since(forces):
             break
         since = received
     return since
+
+
+def aboard(file, tracker=None, **parameters):
+    shared = {"controller": str(file), "use_sim_time": True} | parameters
+    return [NodeSpec("planner", "", shared), NodeSpec("tracker", "", shared | (tracker or {}))]
+
+
+class Bench:
+    """Publishes best-effort measurements of a vessel that lies still, tick by tick."""
+
+    def __init__(self, probe, kind="nav_msgs/Odometry", frame_id="world"):
+        self.probe, self.kind, self.frame_id = probe, kind, frame_id
+        self.stamp, self.position, self.orientation = 50 * 10**9, (2.5, 2.0, 0), (0, 0, 0, 1)
+        self.thrust = probe.watch(*THRUST, lambda m: (read.stamp(m), read.force(m)))
+
+    def tick(self, count=1):
+        for _ in range(count):
+            self.stamp += 20_000_000
+            message = build.new(self.kind, header=build.header(self.stamp, self.frame_id))
+            pose = getattr(message.pose, "pose", message.pose)
+            pose.position = build.vector(self.position, "Point")
+            pose.orientation = build.quaternion(self.orientation)
+            self.probe.until(lambda message=message: self._is_answered(message))
+        return np.array(self.thrust[-1][1][1])
+
+    def _is_answered(self, message):
+        self.probe.publish("odom", message, BEST_EFFORT, listeners=2)
+        self.probe.publish("/clock", build.new(CLOCK[0], clock=build.time(self.stamp)))
+        time.sleep(0.005)
+        return self.thrust and self.thrust[-1][1][0] == self.stamp
+
+    def until(self, name, state, words=""):
+        def reached():
+            self.tick()
+            report = self.probe.report(name)
+            return report.state == state and words in report.reason
+
+        self.probe.until(reached)
+        return self.probe.report(name)

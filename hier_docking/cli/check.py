@@ -62,7 +62,9 @@ def run(arguments: argparse.Namespace) -> Outcome:
         raise InputError("give a controller FILE, or --parameters that name one")
     parameters: dict[str, Any] = {"controller": arguments.file} if arguments.file else {}
     if arguments.parameters:
-        parameters = read_parameters(find(arguments.parameters), "tracker", **parameters)
+        parameters = read_parameters(
+            find(arguments.parameters), "tracker", arguments.namespace, **parameters
+        )
     spec = NodeSpec("check", arguments.namespace, parameters)
     with tempfile.TemporaryDirectory() as scratch, ros_context(spec.ros_arguments(Path(scratch))):
         from hier_docking.ros.nodes.pulser import PulserNode  # Now rclpy is known to be there.

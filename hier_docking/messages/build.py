@@ -62,6 +62,14 @@ class Builder:
             "geometry_msgs/Twist", linear=self.vector(linear), angular=self.vector(angular)
         )
 
+    def transform(self, translation: Sequence[float], xyzw: Sequence[float]) -> Message:
+        """A Transform of the numbers as they are."""
+        return self.new(
+            "geometry_msgs/Transform",
+            translation=self.vector(translation),
+            rotation=self.quaternion(xyzw),
+        )
+
     def pose(self, state: Sequence[float]) -> Message:
         """A Pose. Here and below, a state is whatever `Frames.measurement` takes."""
         return self._pose(*self.frames.measurement(state)[:2])

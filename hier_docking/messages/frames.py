@@ -58,7 +58,7 @@ class Frames:
         """
         x, y, z, w = orientation
         total = sum(position) + sum(linear) + sum(angular)
-        if not (_SHORTEST <= math.hypot(x, y, z, w) <= _LONGEST and math.isfinite(total)):
+        if not (is_rotation(orientation) and math.isfinite(total)):
             return UNUSABLE
         rotation = quat2mat((w, x, y, z)).tolist()
         if self.twist == "body":
@@ -116,6 +116,10 @@ class Frames:
 
 
 NED = Frames()
+
+
+def is_rotation(quaternion: Sequence[float]) -> bool:
+    return _SHORTEST <= math.hypot(*quaternion) <= _LONGEST
 
 
 # Plain floats: on three numbers, numpy's overhead is ten times the arithmetic.

@@ -27,6 +27,11 @@ def nanoseconds(time: Message) -> int:
     return int(time.sec) * NANOSECONDS + int(time.nanosec)
 
 
+def seconds(time: Message) -> float:
+    """Of a Time or a Duration."""
+    return nanoseconds(time) / NANOSECONDS
+
+
 def stamp(message: Message) -> int | None:
     """The header's stamp; None for a message that has no header."""
     return nanoseconds(message.header.stamp) if hasattr(message, "header") else None

@@ -64,7 +64,7 @@ def read_reference(message: Message) -> Reference:
         plan = Plan(rows, arrives=label["arrives"] == "1")
         if label["cause"] not in get_args(Cause):
             raise ValueError("its cause is unknown")
-        start = read.nanoseconds(message.header.stamp) / NANOSECONDS
+        start = read.seconds(message.header.stamp)
         return Reference(plan, start, label["controller"], cast(Cause, label["cause"]))
     except (ValueError, LookupError, OverflowError) as error:
         raise InputError(f"the trajectory is not a planner's reference ({error})") from error
@@ -72,14 +72,9 @@ def read_reference(message: Message) -> Reference:
 
 def _point(builder: Builder, row: list[float]) -> Message:
     position, orientation, linear, angular = NED.measurement(row[NORTH:FUNNEL])
-    transform = builder.new(
-        "geometry_msgs/Transform",
-        translation=builder.vector(position),
-        rotation=builder.quaternion(orientation),
-    )
     return builder.new(
         "trajectory_msgs/MultiDOFJointTrajectoryPoint",
-        transforms=[transform],
+        transforms=[builder.transform(position, orientation)],
         velocities=[builder.twist(linear, angular)],
         accelerations=[],
         time_from_start=builder.time(round(row[TIME] * NANOSECONDS), "Duration"),
@@ -89,7 +84,7 @@ def _point(builder: Builder, row: list[float]) -> Message:
 def _row(point: Message) -> list[float]:
     (transform,), (held,) = point.transforms, point.velocities
     pose = NED.state(read.xyz(transform.translation), read.xyzw(transform.rotation))[:3]
-    time = read.nanoseconds(point.time_from_start) / NANOSECONDS
+    time = read.seconds(point.time_from_start)
     return [time, *pose, held.linear.x, held.linear.y, held.angular.z, math.nan]
 
 

@@ -1,7 +1,10 @@
 """The life of a node's process. Light on imports, so that an early Ctrl-C is caught too."""
 
+import errno
+import hashlib
 import os
 import signal
+import socket
 import sys
 import threading
 from collections.abc import Iterator, Sequence
@@ -13,8 +16,6 @@ from typing import NoReturn
 
 from hier_docking.errors import HierDockingError, InputError
 
-#: What keeps every packet on this computer, and a simulated thrust away from a real vessel.
-LOOPBACK = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
 #: How a node's last words begin, and those of a simulator whose start was refused.
 ERROR_MARK, NO_START = ": error: ", "no start: "
 #: The variable that holds the id of a process that its nodes must not outlive.
@@ -26,6 +27,32 @@ def is_available() -> bool:
     return find_spec("rclpy") is not None
 
 
+def loopback() -> dict[str, str]:
+    """What keeps every packet on this computer, and a simulated thrust away from a real vessel."""
+    if os.environ.get("ROS_DISTRO") == "humble":  # It knows no discovery range.
+        return {"ROS_LOCALHOST_ONLY": "1"}
+    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
+
+
+def is_on_loopback() -> bool:
+    return all(os.environ.get(name, "") == value for name, value in loopback().items())
+
+
+def lock(name: str) -> socket.socket | None:
+    """Hold this name on this computer until the socket is closed; None if another process has it.
+
+    Unlike DDS discovery, this is immediate, and it ends with its process however that ends.
+    """
+    holder = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+    try:
+        holder.bind(f"\0hier_docking/{hashlib.sha256(name.encode()).hexdigest()}")
+    except OSError as error:  # Only Linux has such names. Elsewhere discovery must do.
+        if error.errno == errno.EADDRINUSE:
+            holder.close()
+            return None
+    return holder
+
+
 def run_node(name: str, node_class: str) -> NoReturn:
     """Run a class of hier_docking.ros.nodes until it ends or is signalled to."""
     stopping: list[int] = []
@@ -33,15 +60,12 @@ def run_node(name: str, node_class: str) -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: stopping.append(received))
     if name == "simulator":
-        os.environ.update(LOOPBACK)
+        os.environ.update(loopback())
     code, parent = 0, os.environ.get(PARENT)
     try:
         with ros_context(sys.argv):
             node = getattr(import_module(f"{__package__}.nodes.{name}"), node_class)()
-            try:
-                node.run(lambda: bool(stopping) or parent not in (None, str(os.getppid())))
-            finally:
-                node.close()
+            node.live(lambda: bool(stopping) or parent not in (None, str(os.getppid())))
     except HierDockingError as error:
         print(f"{name}{ERROR_MARK}{error}", file=sys.stderr, flush=True)
         code = error.exit_code

@@ -40,6 +40,7 @@ class Settings(Section):
 
 class SynthesisSettings(Settings):
     scenario: Text = _described(..., "a scenario file or shipped name")
+    berth: str = _described("", "the berth to go to, if not the scenario's target")
 
 
 class VesselSettings(Settings, OutputSettings):
@@ -58,11 +59,19 @@ class VesselSettings(Settings, OutputSettings):
     )
     witness_topic: str = _described("", "the raw poses behind a filter that keeps predicting")
     witness_type: MessageType = _described("pose_with_covariance", "their type")
+    map_frame: str = _described("", "the tf frame of the harbour, if not that of the measurements")
+    body_frame: str = _described("", "the vessel's tf frame; by default NAMESPACE/base_link")
+    transform_tolerance: Positive = _described(0.25, "how long a moving tf frame stays valid (s)")
+    clock_topic: Text = _described("/clock", "where simulated time comes from")
     timeout: Positive | None = _described(None, "the longest silence that is bridged (s)")
 
     @property
     def frames(self) -> Frames:
         return Frames(self.world_frame or "ned", self.twist_frame, self.offset)
+
+    def body_frame_in(self, namespace: str) -> str:
+        """The name of the vessel's forward-left-up frame."""
+        return self.body_frame or f"{namespace}/base_link".lstrip("/")
 
     def frame_conflict(self, frame_id: str) -> str:
         """Why measurements in a frame of this name cannot be used; empty if they can."""
@@ -77,6 +86,10 @@ class PlannerSettings(VesselSettings):
     goal_tolerance: tuple[Positive, Positive] | None = _described(
         None, "half the side (m) and half the arc (rad) of the target about a goal_pose"
     )
+    berth: str = _described("", "the berth to go to; set it at any time")
+    obstacles: str = _described("", "a YAML list as in a scenario; set it at any time")
+    undock_pose: Triple | None = _described(None, "north (m), east (m), heading (degrees)")
+    publish_tf: bool = _described(True, "publish the vessel's pose and the frames' twins on tf")
 
 
 class TrackerSettings(VesselSettings):
@@ -116,6 +129,8 @@ SETTINGS: dict[str, type[Settings]] = {
     "recorder": RecorderSettings,
 }
 KNOWN_NAMES = {"use_sim_time", *(name for kind in SETTINGS.values() for name in kind.model_fields)}
+#: The parameters that may be set while a node runs.
+CHANGEABLE = ("berth", "obstacles")
 Chosen = TypeVar("Chosen", bound=Settings)
 
 

@@ -14,6 +14,7 @@ from supervision import FAR_START, QUICK, quick_controller
 
 from hier_docking.analysis.analyze import analyze
 from hier_docking.cli import main
+from hier_docking.errors import InputError
 from hier_docking.messages import read
 from hier_docking.model.files.shipped import config_directory
 from hier_docking.model.geometry import in_target
@@ -21,6 +22,7 @@ from hier_docking.ros import node
 from hier_docking.ros.launch import graph
 from hier_docking.ros.launch.graph import NodeSpec
 from hier_docking.ros.launch.parameter_file import read_parameters
+from hier_docking.ros.launch.runner import Processes
 
 pytestmark = pytest.mark.ros
 
@@ -99,6 +101,40 @@ def test_docks_in_real_time_and_ctrl_c_leaves_zero_thrust(basin, tmp_path):
         assert [child.wait(30) for child in children] == [0] * 5
         probe.until(lambda: not any(probe.forces[-1][1]), seconds=2)
     assert analyze(tmp_path / "bag", quick_controller(), out=tmp_path).summary["docked"]
+    listed = yaml.safe_load((tmp_path / "bag" / "metadata.yaml").read_text())
+    topics = listed["rosbag2_bagfile_information"]["topics_with_message_count"]
+    filled = {topic["topic_metadata"]["name"] for topic in topics if topic["message_count"]}
+    assert {"/voyager/markers", f"/voyager/{FORCE[1]}"} <= filled
+
+
+@pytest.mark.parametrize(
+    ("edits", "stall"), [(PATIENT, 2.0), pytest.param({}, 0.4, marks=pytest.mark.slow)]
+)
+def test_a_second_launch_a_foreign_publisher_and_a_stall(basin, tmp_path, edits, stall):
+    with basin(start=FAR_START, **edits) as probe:
+        get_under_way(probe)
+        since = len(probe.forces)
+        with Processes(graph.hardware(tmp_path / "vessel.yaml", "voyager"), probe.domain) as second:
+            with pytest.raises(InputError, match="already running in the namespace /voyager"):
+                second.wait()
+            assert [child.wait(60) for child in second.children.values()] == [2, 2, 2]
+        assert probe.report("tracker").state == "tracking"
+        assert all(any(force) for _, force in probe.forces[since:])
+
+        tracker = probe.processes.children["tracker"]
+        tracker.send_signal(signal.SIGSTOP)
+        time.sleep(stall)
+        resumed = time.time()
+        tracker.send_signal(signal.SIGCONT)
+        assert probe.await_state("tracker", "fault", "stalled").broken == "stall"
+        probe.until(lambda: probe.forces[-1][0] > resumed + 0.5)
+        assert not np.any([force for received, force in probe.forces if received > resumed])
+        assert "clocks" not in probe.output
+
+        probe.until(lambda: probe.call("start").success)
+        probe.node.create_publisher(node.message_class(FORCE[0]), FORCE[1], 1)
+        assert probe.await_state("tracker", "fault", "/voyager/probe").broken == "publisher"
+        assert "publishes on" in probe.call("start").message
 
 
 @DEADLINES

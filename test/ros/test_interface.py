@@ -1,60 +1,20 @@
 """Planner and tracker against a sensor and a clock that the test plays itself."""
 
+import json
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from ros_probe import BEST_EFFORT, build, running
+from ros_probe import Bench, aboard, box_marker, build, markers, running
 from supervision import quick_controller
 
 from hier_docking.errors import InputError
-from hier_docking.messages import read
 from hier_docking.messages.reference import read_reference
 from hier_docking.ros import node
-from hier_docking.ros.launch.graph import NodeSpec
+from hier_docking.ros.channel import Heartbeat
 
 pytestmark = pytest.mark.ros
-
-
-def aboard(file, tracker=None, **parameters):
-    shared = {"controller": str(file), "use_sim_time": True} | parameters
-    return [NodeSpec("planner", "", shared), NodeSpec("tracker", "", shared | (tracker or {}))]
-
-
-class Bench:
-    """Publishes best-effort measurements of a vessel that lies still, tick by tick."""
-
-    def __init__(self, probe, kind="nav_msgs/Odometry", frame_id="world"):
-        self.probe, self.kind, self.frame_id = probe, kind, frame_id
-        self.stamp, self.position, self.orientation = 50 * 10**9, (2.5, 2.0, 0), (0, 0, 0, 1)
-        self.thrust = probe.watch(*node.THRUST, lambda m: (read.stamp(m), read.force(m)))
-
-    def tick(self, count=1):
-        for _ in range(count):
-            self.stamp += 20_000_000
-            message = build.new(self.kind, header=build.header(self.stamp, self.frame_id))
-            pose = getattr(message.pose, "pose", message.pose)
-            pose.position = build.vector(self.position, "Point")
-            pose.orientation = build.quaternion(self.orientation)
-            self.probe.until(lambda message=message: self._is_answered(message))
-        return np.array(self.thrust[-1][1][1])
-
-    def _is_answered(self, message):
-        self.probe.publish("odom", message, BEST_EFFORT, listeners=2)
-        self.probe.publish("/clock", build.new(node.CLOCK[0], clock=build.time(self.stamp)))
-        time.sleep(0.005)
-        return self.thrust and self.thrust[-1][1][0] == self.stamp
-
-    def until(self, name, state, words=""):
-        def reached():
-            self.tick()
-            report = self.probe.report(name)
-            return report.state == state and words in report.reason
-
-        self.probe.until(reached)
-        return self.probe.report(name)
 
 
 def test_east_north_up_poses_with_an_offset_and_then_every_fault_of_the_clock(quick_file):
@@ -102,6 +62,52 @@ def test_a_frame_that_does_not_say_which_way_z_points_is_not_believed(quick_file
         bench.until("planner", "ready")
         assert probe.call("start").success
 
+        bench.frame_id = "odom_ned"
+        report = bench.until("tracker", "fault", "changed from 'map_ned' to 'odom_ned'")
+        assert report.broken == "frame"
+        assert not bench.tick(30).any()
+
+        # The bench's pose never changes, whatever the thrust.
+        bench.until("planner", "ready", "ready to start")
+        assert probe.call("start").success
+        assert bench.until("tracker", "fault", "frozen").broken == "measurement"
+        assert not bench.tick().any()
+
+
+def test_goals_and_obstacles_are_acknowledged_and_outlive_the_planner(quick_file):
+    planner, tracker = aboard(quick_file, world_frame="ned")
+    with running([planner, tracker]) as probe:
+        bench = Bench(probe)
+        bench.until("planner", "ready")
+        goal = build.pose_stamped(0, (4.0, 1.0, 0.0))
+        goal.header.frame_id = "voyager/base_link_ned"
+        probe.publish("goal_pose", goal)
+        bench.until("planner", "ready", "refused")
+        probe.publish("obstacles", markers(box_marker(1, (1, 2), (0, 1), goal.header.frame_id)))
+        assert "base_link_ned" in bench.until("planner", "blocked").reason
+
+        assert "did you mean 'home'" in probe.set_parameter("berth", "hom").reason
+        assert "east: is missing" in probe.set_parameter("obstacles", "[{north: [1, 2]}]").reason
+        assert not probe.set_parameter("timeout", 1.0).successful
+        assert probe.set_parameter("berth", "home").successful
+        bench.until("planner", "blocked")
+        probe.publish("obstacles", markers(box_marker(1, (4, 4.3), (0, 2.5))))
+        bench.until("planner", "ready")
+        assert probe.set_parameter("berth", "").successful
+        assert probe.set_parameter("obstacles", "[{north: [4, 4.3], east: [2.4, 5]}]").successful
+        probe.until(lambda: len(json.loads(probe.report("planner").details["obstacles"])) == 2)
+        orders = probe.report("planner").details
+
+        probe.processes.children["planner"].kill()
+        probe.processes.children["planner"].wait()
+        probe.processes.start(planner)
+        probe.until(lambda: "restored the earlier" in probe.output)
+        probe.reports["planner"].clear()
+        probe.until(lambda: probe.reports["planner"] and probe.report("planner").details == orders)
+        while probe.report("planner").state not in ("ready", "blocked"):
+            bench.tick()
+        assert not probe.call("start").success  # The two halves of the wall close the basin.
+
 
 def test_different_controller_files_are_refused(quick_file, tmp_path):
     controller = quick_controller()
@@ -120,6 +126,22 @@ def test_clocks_that_disagree_are_refused(quick_file):
             lambda: probe.publish("/clock", tick) or "disagrees" in probe.report("planner").reason
         )
         assert "clock disagrees" in probe.call("start").message
+
+
+def test_a_node_gives_way_to_an_elder_on_another_computer_and_faults_on_a_younger(quick_file):
+    def announce(born):
+        beat = Heartbeat(role="tracker", born=born, stamp=1.0).model_dump_json()
+        probe.publish(node.HEARTBEAT[1], build.new(node.HEARTBEAT[0], data=beat), node.LATCHED, 2)
+
+    with running(aboard(quick_file, world_frame="ned")) as probe:
+        bench = Bench(probe)
+        bench.until("planner", "ready")
+        assert probe.call("start").success
+        announce(born=2**62)
+        assert bench.until("tracker", "fault", "second tracker").broken == "publisher"
+        announce(born=1)
+        with pytest.raises(InputError, match="another tracker is already running"):
+            probe.processes.wait()
 
 
 @pytest.mark.parametrize(

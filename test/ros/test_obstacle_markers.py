@@ -1,12 +1,13 @@
 import math
 
+import numpy as np
 import pytest
 import shapely
 from ros_probe import box_marker, build
 
-from hier_docking.messages.frames import Frames
+from hier_docking.messages.transforms import SWAP_WORLD
 from hier_docking.model.geometry import shape_of
-from hier_docking.ros.io.obstacles import MarkedObstacles
+from hier_docking.ros.io.orders import Orders
 
 CYLINDER, LINE_STRIP, TEXT, MESH = 3, 4, 9, 10
 DELETE, DELETE_ALL = 2, 3
@@ -14,9 +15,9 @@ SIDES = (1, 3), (4, 5)
 
 
 def read(*markers):
-    obstacles = MarkedObstacles(lambda frame: Frames("ned" if frame == "map_ned" else "enu"))
-    obstacles.update(markers)
-    found, flaw = obstacles.current()
+    orders = Orders(lambda frame, _: np.eye(4) if frame == "map_ned" else SWAP_WORLD)
+    orders.mark(0.0, markers)
+    found, flaw = orders.obstacles()
     return [shape_of(each) for each in found], flaw
 
 

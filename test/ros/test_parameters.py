@@ -28,11 +28,38 @@ def test_numbers_are_read_as_the_numbers_that_they_are(tmp_path, encoding):
 
 def test_a_nodes_own_section_overrides_the_shared_one(tmp_path):
     file = saved(tmp_path, "/ship/tracker:\n  ros__parameters: {world_frame: enu}\n" + SHARED)
-    assert read_parameters(file, "tracker")["world_frame"] == "enu"
+    assert read_parameters(file, "tracker", "ship")["world_frame"] == "enu"
+    assert read_parameters(file, "tracker", "boat")["world_frame"] == "ned"
     assert read_parameters(file, "planner", controller="other.npz") == {
         "controller": "other.npz",
         "world_frame": "ned",
     }
+
+
+@pytest.mark.parametrize(
+    ("section", "namespaces"),
+    [
+        ("/a/**:", {"a", "a/b"}),
+        ("/a/*:", {"a"}),
+        ("/*/tracker:", {"a", "b"}),
+        ("/**/b/tracker:", {"b", "a/b"}),
+        ("/tracker:", {""}),
+        ("a/tracker:", {"a"}),
+        ("a:\n b:\n  tracker:", {"a/b"}),
+        ("tracker:", {"", "a", "b", "a/b"}),
+        ("ekf_filter_node:", set()),
+    ],
+)
+def test_sections_match_names_as_in_ros(tmp_path, section, namespaces):
+    file = saved(tmp_path, f"{section}\n    ros__parameters: {{rate: 7}}\n{SHARED}")
+    matched = {ns for ns in ("", "a", "b", "a/b") if "rate" in read_parameters(file, "tracker", ns)}
+    assert matched == namespaces
+
+
+def test_a_file_with_no_section_for_the_vessel_is_refused(tmp_path):
+    file = saved(tmp_path, SHARED.replace("/**", "/voyager/**"))
+    with pytest.raises(InputError, match=r"no section for /drillship/tracker, only /voyager/\*\*"):
+        read_parameters(file, "tracker", "drillship")
 
 
 @pytest.mark.parametrize(
@@ -66,7 +93,7 @@ def test_a_shipped_profile_lacks_only_its_frame(tmp_path, name):
     )
     nodes = graph.hardware(saved(tmp_path, edited))
     assert [node.name for node in nodes] == ["planner", "tracker", "allocator"]
-    assert not any("use_sim_time" in node.parameters for node in nodes)
+    assert all(node.parameters["use_sim_time"] for node in nodes)
 
 
 def test_the_manual_lists_every_parameter():

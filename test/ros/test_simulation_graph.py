@@ -25,7 +25,8 @@ from hier_docking.model.scenario import Start
 from hier_docking.model.simulation import Simulation
 from hier_docking.ros import node
 from hier_docking.ros.launch import graph
-from hier_docking.ros.launch.runner import run_simulation
+from hier_docking.ros.launch.graph import NodeSpec
+from hier_docking.ros.launch.runner import Processes, private_domain, run_simulation
 from hier_docking.simulation.closed_loop import ClosedLoop
 
 pytestmark = pytest.mark.ros
@@ -60,11 +61,13 @@ def test_lock_step_is_the_in_process_run_and_its_bag_is_whole(tmp_path):
     assert analysis.summary["docked"]
 
 
-def test_one_seed_gives_one_run(quick_file, tmp_path):
-    runs = []
-    for name in "ab":
-        run_simulation(quick_file, tmp_path / name, seed=1)
-        runs.append(recorded(tmp_path / name, "/ground_truth", read.state))
+def test_one_seed_gives_one_run_even_beside_another_simulation(quick_file, tmp_path):
+    a, b = (graph.simulation(quick_file, name, tmp_path / name, seed=1, speed=0) for name in "ab")
+    with private_domain() as domain, Processes(a, domain) as first, Processes(b, domain) as second:
+        first.wait()
+        second.wait()
+    assert "tracker: docked" in "".join(second.output["tracker"])
+    runs = [recorded(tmp_path / name, "/ground_truth", read.state) for name in "ab"]
     assert len(runs[0]) > 50
     assert runs[0] == runs[1]
 
@@ -81,8 +84,10 @@ def test_takes_a_new_goal_holds_at_a_closed_gate_and_goes_round_a_pier(quick_fil
         truth = probe.watch(*node.GROUND_TRUTH, read.state)
         drawn = probe.watch(*node.MARKERS, lambda array: {m.ns for m in array.markers if m.points})
         probe.await_state("tracker", "docked")
-        probe.publish("obstacles", markers(), listeners=2)
-        probe.publish("goal_pose", build.pose_stamped(0, (math.nan, 1, 0)), listeners=2)
+        # The recorder is no second subscriber, for which `ros2 topic pub --once` might settle.
+        assert probe.node.count_subscribers("obstacles") == 1
+        probe.publish("obstacles", markers())
+        probe.publish("goal_pose", build.pose_stamped(0, (math.nan, 1, 0)))
         probe.await_state("planner", "ready", "goal was refused")
         probe.publish("goal_pose", build.pose_stamped(0, (1.0, 1.5, math.pi)))
         probe.await_state("tracker", "tracking")
@@ -98,6 +103,11 @@ def test_takes_a_new_goal_holds_at_a_closed_gate_and_goes_round_a_pier(quick_fil
     pier = Box(north=PIER[0], east=PIER[1])
     assert clearance(scenario.model_copy(update={"obstacles": (pier,)}), states).min() > 0
     assert in_target(scenario.target, states).any()
+    assert [len(each) for each in recorded(bag, "/ship/obstacles", lambda m: m.markers)][-2:] == [
+        2,
+        1,
+    ]
+    assert {"harbour", "hull"} <= recorded(bag, "/markers", lambda m: {e.ns for e in m.markers})[-1]
     said = [s for each in recorded(bag, "/diagnostics", read.statuses) for s in each]
     last = [status for status in said if status.name == "/ship/planner"][-1].values
     assert len(json.loads(last["obstacles"])) == 1
@@ -107,10 +117,16 @@ def test_takes_a_new_goal_holds_at_a_closed_gate_and_goes_round_a_pier(quick_fil
 
 
 def test_the_operator_holds_resumes_and_aborts(quick_file):
-    with running(graph.simulation(quick_file, start=list(FAR_START), speed=3)) as probe:
+    with running(graph.simulation(quick_file, start=list(FAR_START), speed=1)) as probe:
         thrust = probe.watch(*node.THRUST, read.force)
         plans = probe.watch(*node.PLAN, lambda path: len(path.poses), node.LATCHED)
         probe.await_state("tracker", "tracking")
+        rival = NodeSpec("simulator", "other", {"controller": str(quick_file)})
+        with (
+            Processes([rival], probe.domain) as other,
+            pytest.raises(hd.InputError, match="/clock"),
+        ):
+            other.wait()
         assert probe.call("hold").success
         probe.await_state("tracker", "holding")
         assert probe.call("start").success

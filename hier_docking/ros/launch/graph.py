@@ -22,7 +22,7 @@ class NodeSpec:
     def parameter_file(self, scratch: Path) -> str:
         """Write the parameters to a file in the folder `scratch`, for ROS to read."""
         content = {"/**": {"ros__parameters": dict(self.parameters)}}
-        file = scratch / f"{self.name}.yaml"
+        file = scratch / f"{self.namespace}/{self.name}.yaml".strip("/").replace("/", ".")
         file.write_text(yaml.dump(content, Dumper=_Dumper, allow_unicode=True), encoding="utf-8")
         return str(file)
 
@@ -31,16 +31,23 @@ class NodeSpec:
         return ["--ros-args", "-r", namespace, "--params-file", self.parameter_file(scratch)]
 
 
-def synthesis(scenario: str, controller: Path, namespace: str = "") -> NodeSpec:
-    parameters = {"scenario": scenario, "controller": str(controller)}
+def synthesis(scenario: str, controller: Path, namespace: str = "", berth: str = "") -> NodeSpec:
+    parameters = _given(scenario=scenario, controller=controller, berth=berth)
     return NodeSpec("synthesis", namespace, parameters, leads=True)
 
 
 def simulation(
-    controller: Path, namespace: str = "", bag: Path | None = None, **simulator: Any
+    controller: Path,
+    namespace: str = "",
+    bag: Path | None = None,
+    berth: str = "",
+    **simulator: Any,
 ) -> list[NodeSpec]:
-    """The closed loop on simulated time. Keywords are the simulator's parameters."""
-    shared = _paths(controller=controller, bag=bag)
+    """The closed loop on simulated time. Keywords are the simulator's parameters.
+
+    Its clock is relative to the namespace, so that each simulation keeps a time of its own.
+    """
+    shared = _given(controller=controller, bag=bag, berth=berth, clock_topic="docking/clock")
     given = {name: value for name, value in simulator.items() if value is not None}
     aboard = [NodeSpec(name, namespace, {**shared, "use_sim_time": True}) for name in _names(bag)]
     return [NodeSpec("simulator", namespace, shared | given, leads=True), *aboard]
@@ -52,8 +59,9 @@ def hardware(
     """The nodes of a real vessel, on the wall clock. None ends another by its own end."""
     nodes = []
     for name in [*_names(bag), "allocator"]:
-        paths = _paths(controller=controller, bag=bag if name == "recorder" else None)
-        nodes.append(NodeSpec(name, namespace, read_parameters(parameters, name, **paths)))
+        paths = _given(controller=controller, bag=bag if name == "recorder" else None)
+        own = read_parameters(parameters, name, namespace, **paths)
+        nodes.append(NodeSpec(name, namespace, own))
     return nodes
 
 
@@ -61,8 +69,8 @@ def _names(bag: Path | None) -> list[str]:
     return ["recorder", "planner", "tracker"] if bag else ["planner", "tracker"]
 
 
-def _paths(**paths: Path | None) -> dict[str, str]:
-    return {name: str(path) for name, path in paths.items() if path}
+def _given(**values: Path | str | None) -> dict[str, str]:
+    return {name: str(value) for name, value in values.items() if value}
 
 
 class _Dumper(yaml.SafeDumper):

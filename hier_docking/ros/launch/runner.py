@@ -18,7 +18,7 @@ from hier_docking.errors import HierDockingError, InputError, NotWinningError
 from hier_docking.model.scenario import Start
 from hier_docking.ros.launch import graph
 from hier_docking.ros.launch.graph import NodeSpec
-from hier_docking.ros.process import ERROR_MARK, LOOPBACK, NO_START, PARENT, is_available
+from hier_docking.ros.process import ERROR_MARK, NO_START, PARENT, is_available, loopback
 
 __all__ = ["Processes", "is_available", "private_domain", "run_simulation"]
 
@@ -87,7 +87,7 @@ class Processes:
         self._scratch = tempfile.TemporaryDirectory(prefix="hier_docking_")
         self._environment = {
             **os.environ,
-            **LOOPBACK,
+            **loopback(),
             "ROS_DOMAIN_ID": str(domain),
             "ROS_LOG_DIR": self._scratch.name,
             "RCUTILS_CONSOLE_OUTPUT_FORMAT": "{name}: {message}",

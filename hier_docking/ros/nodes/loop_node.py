@@ -1,9 +1,10 @@
 """What planner and tracker share: a controller, measurements, a clock and a heartbeat."""
 
 import math
+import sys
 import time
-from dataclasses import replace
-from typing import TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from hier_docking.controller.controller import load_controller
 from hier_docking.controller.supervisor.estimation.estimator import Estimator
@@ -11,63 +12,104 @@ from hier_docking.controller.supervisor.reference import INSTANT
 from hier_docking.controller.supervisor.status import Report
 from hier_docking.controller.supervisor.tolerances import Tolerances
 from hier_docking.messages import read
+from hier_docking.ros.channel import PATIENCE
 from hier_docking.ros.io.sensors import Sample, Sensor, sensor_topics
 from hier_docking.ros.node import CLOCK, SENSOR, BaseNode, pending
+from hier_docking.ros.nodes.worker import Worker
 from hier_docking.ros.settings import VesselSettings
 
 Chosen = TypeVar("Chosen", bound=VesselSettings)
 
-#: Real seconds without /clock, or without a peer, before it counts as gone.
-PATIENCE = 3.0
+# How long the worker may keep a callback waiting for the interpreter. Python's own 5 ms would
+# be paid after every call into ROS.
+_SWITCH_INTERVAL = 2e-4
 
 
 class LoopNode(BaseNode[Chosen]):
-    """Calls `tick`: under sim time on each /clock message, which makes lock-step repeatable;
-    otherwise on each measurement, and whenever `interval` has passed without one."""
+    """Calls `tick`: under sim time on each message of the clock, which makes lock-step
+    repeatable; otherwise on each measurement, and when `next_tick` says."""
 
     estimator: Estimator
 
-    def __init__(self, role: str, kind: type[Chosen]) -> None:
+    def __init__(
+        self,
+        role: str,
+        kind: type[Chosen],
+        on_transformed: Callable[[read.Message], None] | None = None,
+    ) -> None:
         super().__init__(role, kind)
-        self.controller = load_controller(self.settings.controller)
-        self.tolerances = Tolerances.of(self.controller, self.settings.timeout)
-        self.on_sim_time = bool(self.get_parameter("use_sim_time").value)
-        self._role = role
+        sys.setswitchinterval(_SWITCH_INTERVAL)
+        settings = self.settings
+        self.controller = load_controller(settings.controller)
+        self.tolerances = Tolerances.of(self.controller, settings.timeout, settings.command_delay)
+        self.worker = Worker(self.wake)
         self._sim_time = 0.0
+        self._due = 0.0
         self._clock_heard = time.monotonic()
         # The last report: its gist, its stamp, and when it went out in real time.
-        self._gist = "", ""
+        self._gist: tuple[object, ...] = ()
         self._report_stamp = self._reported_at = -math.inf
-        measurement, *witness = sensor_topics(self.settings)
-        self.sensor = Sensor(self, measurement, None if self.on_sim_time else self._tick)
+        self._said_busy = False
+        measurement, *witness = sensor_topics(settings)
+        on_arrival = None if self.on_sim_time else self._tick
+        self.sensor = Sensor(self, measurement, on_arrival, on_transformed)
         self._witnesses = [Sensor(self, topic) for topic in witness]
-
-    def begin(self, interval: float) -> None:
         if self.on_sim_time:
-            self._clock_input = self.listen(CLOCK, self._on_clock, SENSOR)
-            self._timer = self.every(PATIENCE / 10, self._watch_clock)
-        else:
-            self._timer = self.every(interval, self._tick)
+            self._clock_input = self.listen(
+                (CLOCK[0], settings.clock_topic), self._on_clock, SENSOR
+            )
+            self.every(PATIENCE / 10, self._watch_clock)
 
     def tick(self, now: float) -> None:
+        raise NotImplementedError
+
+    def next_tick(self, now: float) -> float:
+        """On the wall clock, the time of the next tick unless a measurement comes first."""
         raise NotImplementedError
 
     def report(self) -> Report:
         raise NotImplementedError
 
+    def heartbeat_fields(self) -> dict[str, Any]:
+        """What the heartbeat holds beyond the report."""
+        hears = all(sensor.frame_id is not None for sensor in (self.sensor, *self._witnesses))
+        return {"connected": hears, "busy": self.worker.busy}
+
     def measure(self, now: float, sample: Sample) -> None:
         self.estimator.measure(now, *sample)
 
     def lose_clock(self, reason: str) -> None:
-        """Called again and again while /clock is missing."""
+        """Called again and again while the simulated clock is missing."""
 
     def now(self) -> float:
         return self._sim_time if self.on_sim_time else super().now()
 
+    def run(self, stopping: Callable[[], bool]) -> None:
+        if not self.on_sim_time:  # What came while the node started up is old by now.
+            for sensor in self.sensor, *self._witnesses:
+                list(sensor.take())
+        while not stopping():
+            self.spin(math.inf if self.on_sim_time else self._due - time.monotonic())
+            self.worker.collect()
+            if not self.on_sim_time and time.monotonic() >= self._due:
+                self._tick()
+            if self._said_busy and not self.worker.busy:
+                self.publish_report(self.now(), urgent=True)
+
+    def close(self) -> None:
+        self.worker.close()
+        super().close()
+
     @property
     def frame_conflict(self) -> str:
-        frame_id = self.sensor.frame_id
-        return "" if frame_id is None else self.settings.frame_conflict(frame_id)
+        """Why the measurements' frame cannot be used now; empty if it can."""
+        sensor = self.sensor
+        if sensor.frame_id is None:
+            return ""
+        change, seen = sensor.frame_change
+        if abs(self.now() - seen) <= self.tolerances.timeout:
+            return change
+        return sensor.unconnected or self.settings.frame_conflict(sensor.frame_id)
 
     def catch_up(self) -> float:
         """Take in the measurements that have arrived, and return the time."""
@@ -88,19 +130,19 @@ class LoopNode(BaseNode[Chosen]):
         if not (urgent or due or gist != self._gist):
             return False
         self._gist, self._report_stamp, self._reported_at = gist, now, time.monotonic()
-        hears = all(sensor.frame_id is not None for sensor in (self.sensor, *self._witnesses))
-        details = report.details | {"connected": str(hears).lower()}
-        self.announce(self._role, now, replace(report, details=details))
+        self._said_busy = self.worker.busy
+        self.announce(self.peers.role, now, report, **self.heartbeat_fields())
         return True
 
     def _tick(self) -> None:
+        now = self.catch_up()
+        self.tick(now)
         if not self.on_sim_time:
-            self._timer.reset()
-        self.tick(self.catch_up())
+            self._due = time.monotonic() + self.next_tick(now) - self.now()
 
     def _on_clock(self, message: read.Message) -> None:
         *_, newest = message, *(later for later, _ in pending(self._clock_input))
-        before, self._sim_time = self._sim_time, read.nanoseconds(newest.clock) / read.NANOSECONDS
+        before, self._sim_time = self._sim_time, read.seconds(newest.clock)
         self._clock_heard = time.monotonic()
         self._tick()
         if self._sim_time == before:  # The simulator is waiting to hear from us.
@@ -110,7 +152,7 @@ class LoopNode(BaseNode[Chosen]):
         for message, _ in pending(self._clock_input):
             self._on_clock(message)
         if time.monotonic() - self._clock_heard > PATIENCE:
-            self.lose_clock("use_sim_time is set, but /clock is silent")
+            self.lose_clock(f"use_sim_time is set, but {self._clock_input.topic_name} is silent")
         # Simulated time may stand still, and the others still have to find this node.
         if time.monotonic() - self._reported_at > PATIENCE / 10:
             self.publish_report(self.now(), urgent=True)

@@ -1,4 +1,4 @@
-"""The simulator: thrust in; odometry and /clock out."""
+"""The simulator: thrust in; odometry and the clock out."""
 
 import itertools
 import math
@@ -15,9 +15,9 @@ from hier_docking.errors import HierDockingError, InputError, NotWinningError
 from hier_docking.messages.read import NANOSECONDS
 from hier_docking.model.loading import load_scenario
 from hier_docking.model.scenario import Scenario, Start
-from hier_docking.ros.io.peers import Peers
+from hier_docking.ros.io.clock import SimulatedClock
 from hier_docking.ros.io.simulated_vessel import SimulatedVessel
-from hier_docking.ros.node import CLOCK, BaseNode, to_nanoseconds
+from hier_docking.ros.node import BaseNode, to_nanoseconds
 from hier_docking.ros.process import NO_START
 from hier_docking.ros.settings import SimulatorSettings
 from hier_docking.simulation.sensors import EPOCH
@@ -54,8 +54,6 @@ class SimulatorNode(BaseNode[SimulatorSettings]):
         self._stopping: Callable[[], bool] = bool
         self._broken = ""
         if not settings.stand_in:
-            self._ticks = self.advertise(CLOCK)
-            self._peers = Peers(self, "planner", "tracker", "recorder")
             self._start = self.create_client(Trigger, "start")
 
     def now(self) -> float:
@@ -88,18 +86,19 @@ class SimulatorNode(BaseNode[SimulatorSettings]):
             self._report(step)
 
     def _run_in_lock_step(self) -> None:
+        self._ticks = SimulatedClock(self)
         started, due, over_at = not self.settings.autostart, time.monotonic(), math.inf
         if not started:
             self.get_logger().info("time stands still until the planner and the tracker are up")
         for step in itertools.count():
             t = step / self._rate
             self._vessel.advance_to(t)
-            self._send_tick()
+            self._ticks.send(self._vessel.stamp)
             started = started or self._try_to_start(t)
             self._report(step)
             self._await_peers()
             over = started and self._is_over()
-            over_at = min(over_at, self._peers["tracker"].stamp) if over else math.inf
+            over_at = min(over_at, self.peers["tracker"].last.stamp) if over else math.inf
             if 0 <= self.settings.linger <= self.now() - over_at:
                 return
             if self.settings.speed:  # Time lost is made up, but only so much of it.
@@ -109,59 +108,62 @@ class SimulatorNode(BaseNode[SimulatorSettings]):
 
     def _try_to_start(self, t: float) -> bool:
         """With time standing still, call `start` if the planner has what it needs."""
-        planner, tracker = self._peers["planner"], self._peers["tracker"]
+        planner, tracker = self.peers["planner"], self.peers["tracker"]
         self._require("the planner, the tracker or the recorder", self._all_are_listening)
+        while planner.last.state == "replanning":  # For a berth that is not the file's.
+            self._require("the planner", lambda: planner.silence < _SHORT_WAIT)
+            self._wait(lambda: planner.last.state != "replanning", _SHORT_WAIT)
         # A late or filtered measurement takes some ticks to come, or to settle.
-        if planner.report.state == "waiting" and t < 10 * self._tolerances.timeout:
+        if planner.last.state == "waiting" and t < 10 * self._tolerances.timeout:
             return False
         call = self._start.call_async(Trigger.Request())
         self._require("the planner", call.done)
         if not call.result().success:
             raise NotWinningError(NO_START + call.result().message)
-        self._require("the tracker", lambda: tracker.report.state in ACTIVE)
+        self._require("the tracker", lambda: tracker.last.state in ACTIVE)
         return True
 
     def _all_are_listening(self) -> bool:
         """Whether the others are at this very tick, and have heard all that was measured."""
-        aboard = self._peers["planner"], self._peers["tracker"]
-        connected = all(peer.report.details.get("connected") == "true" for peer in aboard)
+        aboard = self.peers["planner"], self.peers["tracker"]
+        connected = all(peer.last.connected for peer in aboard)
         return (
-            all(peer.stamp > self.now() - INSTANT for peer in aboard)
+            all(peer.last.stamp > self.now() - INSTANT for peer in aboard)
             and (connected or not self._vessel.has_measured)
-            and aboard[0].report.state != "alone"
+            and not aboard[0].last.busy
+            and aboard[0].last.state != "alone"
             and self._start.service_is_ready()
-            and (not self.settings.bag or self._peers["recorder"].report.state == "recording")
+            and (not self.settings.bag or self.peers["recorder"].last.state == "recording")
         )
 
     def _await_peers(self) -> None:
-        planner, tracker = self._peers["planner"], self._peers["tracker"]
+        planner, tracker = self.peers["planner"], self.peers["tracker"]
         # The planner may fall behind, but not by the time that its messages are sent ahead.
         slack = (self._tolerances.heartbeat + self._tolerances.lead) / 2
 
         def answered() -> bool:
-            return self._vessel.commanded >= self._vessel.stamp
+            if self._vessel.commanded < self._vessel.stamp:
+                return False
+            self.hear_peers()
+            return not tracker.last.busy
 
         def planner_keeps_up() -> bool:
-            return planner.stamp >= self.now() - slack
+            return planner.last.stamp >= self.now() - slack and not planner.last.busy
 
         for name, peer, ready in (
             ("the tracker", tracker, answered),
             ("the planner", planner, planner_keeps_up),
         ):
-            if self.settings.speed == 0 and (peer is tracker or math.isfinite(peer.stamp)):
+            if self.settings.speed == 0 and (peer is tracker or math.isfinite(peer.last.stamp)):
                 self._require(name, ready)
             elif peer.silence < 4 * _SHORT_WAIT:
                 self._wait(ready, _SHORT_WAIT)
         self._vessel.take_commands()
-        self._peers.catch_up()
+        self.hear_peers()
 
     def _is_over(self) -> bool:
-        report = self._peers["tracker"].report
-        return report.state in ("docked", "fault") or report.details.get("following") == "station"
-
-    def _send_tick(self) -> None:
-        clock = self.builder.new(CLOCK[0], clock=self.builder.time(self._vessel.stamp))
-        self._ticks.publish(clock)
+        tracker = self.peers["tracker"].last
+        return tracker.state in ("docked", "fault") or tracker.following == "station"
 
     def _require(self, whom: str, ready: Callable[[], bool]) -> None:
         if not self._wait(ready, _LONG_WAIT):
@@ -175,7 +177,7 @@ class SimulatorNode(BaseNode[SimulatorSettings]):
             if time.monotonic() > repeated + _REPEAT:
                 repeated = time.monotonic()
                 self._vessel.repeat()
-                self._send_tick()
+                self._ticks.send(self._vessel.stamp)
             self._spin_unless_stopped(_REPEAT)
         return True
 

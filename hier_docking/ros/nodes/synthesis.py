@@ -18,7 +18,7 @@ class SynthesisNode(BaseNode[SynthesisSettings]):
 
     def run(self, stopping: Callable[[], bool]) -> None:
         try:
-            scenario = hd.load_scenario(self.settings.scenario)
+            scenario = hd.load_scenario(self.settings.scenario, self.settings.berth or None)
             work = in_background(lambda: hd.synthesize(scenario, progress=self._on_progress))
             while not work.done():
                 if stopping():
