@@ -207,6 +207,7 @@ TABLES = {
         "Trial 4;;;\r\n\r\n" + table(PLAIN, ";", lambda x: str(x).replace(".", ",")) + ";;;"
     ).encode("utf-16"),
     "gnss": table({"utc": DATES, "lat": LATITUDE, "lon": LONGITUDE, "heading_deg": DEGREES}, "\t"),
+    "row of units": table(PLAIN | {"heading": DEGREES}).replace("\n", "\n[s],[m],[m],[deg]\n", 1),
     "numpy": "# " + table(PLAIN | {"time": TIMES + EPOCH}, " "),
     "rostopic": table(
         {
@@ -268,6 +269,13 @@ def test_topics_exported_to_a_folder_or_named_one_by_one(saved, tmp_path):
         assert log.commands.forces == pytest.approx(FORCES)
 
 
+def test_a_force_with_a_missing_value_is_left_out_and_not_taken_for_a_breach(saved):
+    forces = dict(zip(("X", "Y", "N"), FORCES.T, strict=True))
+    log = read_run_log(saved(table(PLAIN | forces).replace(",3.0\n", ",\n", 1)), Reading())
+    assert log.commands.forces == pytest.approx(FORCES[1:])
+    assert log.warnings == ["log.csv: left out 1 of its rows, which lack a value"]
+
+
 def test_columns_can_be_stated(saved, tmp_path, capsys):
     path = saved(table({"clock": TIMES, "a": EAST, "b": NORTH, "gyro": DEGREES, "yaw": TIMES}))
     command = ["analyze", str(path), "--out", str(tmp_path / "out"), "--json"]
@@ -297,7 +305,7 @@ def test_rows_that_cannot_be_read_are_counted_and_the_first_is_shown(saved):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("", "no table has a time"),
+        ("time,north,east,heading\n", "has no rows of numbers"),
         (table(PLAIN | {"time": TIMES * 1000}), "milliseconds"),
         (table(PLAIN | {"time": TIMES // 1}), "lost its decimals"),
         (table(PLAIN | {"North": EAST}), "could each be the north"),

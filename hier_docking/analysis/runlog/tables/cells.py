@@ -3,6 +3,7 @@
 import calendar
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import lru_cache
@@ -23,7 +24,11 @@ _DAY = 86_400
 
 
 def _tidy(cell: str) -> str:
-    return _SPACES.sub("", cell).replace("\u2212", "-").replace("\u2013", "-")
+    return (
+        _SPACES.sub("", unicodedata.normalize("NFKC", cell))
+        .replace("\u2212", "-")
+        .replace("\u2013", "-")
+    )
 
 
 def is_value(cell: str) -> bool:

@@ -111,6 +111,10 @@ def words_of(name: str) -> str:
     return "_".join(re.findall(r"[a-z0-9]+", spelt.lower()))
 
 
+def is_unit(cell: str) -> bool:
+    return any(words_of(cell) in units for units in _UNITS.values())
+
+
 def stated_quantities(stated: Mapping[str, str]) -> dict[str, tuple[str, float | None]]:
     """For each column that the user named, its quantity and the factor of its unit."""
     meanings = {}

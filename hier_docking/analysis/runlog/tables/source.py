@@ -65,6 +65,9 @@ class TableSource:
                 raise InputError(f"--column: no column is called {column!r}; {_listing(tables)}")
         for name, table in tables.items():
             for inner, columns in table.topics.items():
+                if 0 < len(columns.keys() & set(_FORCE)) < len(_FORCE):
+                    lacking = " and ".join(key for key in _FORCE if key not in columns)
+                    self._warn(f"{table.path.name} has no {lacking}, so its force was not read")
                 for kind, keys in _contents(columns).items():
                     wanted = {k: columns[k] for k in (*keys, *_TIMES, *TEXTS) if k in columns}
                     self._parts[Topic(inner or name, kind)] = table, wanted
@@ -83,7 +86,10 @@ class TableSource:
         for key in values.keys() - set(_TIMES):
             values[key] = values[key] * (columns[key].factor or 1)
         filled = np.isfinite([values[key] for key in values.keys() - {*_TIMES, "status"}])
-        used = filled.any(axis=0) & np.isfinite(received)
+        # A table of several rates leaves cells empty, but never half of one message.
+        used = filled.all(axis=0) & np.isfinite(received)
+        if partial := np.count_nonzero(filled.any(axis=0) & ~used):
+            self._warn(f"{table.path.name}: left out {partial} of its rows, which lack a value")
         if angle := next((key for key in ("heading", "yaw") if key in values), None):
             if columns[angle].factor is None and self._is_in_degrees(
                 table, received, values[angle]
@@ -189,6 +195,8 @@ def _listing(tables: Mapping[str, Table]) -> str:
     if len(tables) != 1:
         return f"the files are {', '.join(list(tables)[:20])}"
     (table,) = tables.values()
+    if not table.has_rows:
+        return f"{table.path} has no rows of numbers"
     if not any(table.header):
         return f"{table.path} has {len(table.header)} columns of numbers and no row of names"
     return f"{table.path} has the columns {', '.join(map(repr, table.header[:40]))}"

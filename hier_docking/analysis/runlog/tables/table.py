@@ -8,7 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from hier_docking.analysis.runlog.tables import cells
-from hier_docking.analysis.runlog.tables.columns import ECHO_LAYOUTS, Columns, find_columns
+from hier_docking.analysis.runlog.tables.columns import (
+    ECHO_LAYOUTS,
+    Columns,
+    find_columns,
+    is_unit,
+    words_of,
+)
 from hier_docking.arrays import Floats
 from hier_docking.bags.storage import Warn
 from hier_docking.errors import InputError
@@ -36,6 +42,7 @@ class Table:
         self._first_line = rows[first][0] if rows[first:] else len(head) + 1
         self._sample = [row for _, row in rows[first:] if _is_data(row)]
         self.header = _header([row for _, row in rows[:first]], self._sample, bool(stated), path)
+        self.has_rows = bool(self._sample)
         try:
             self.topics = find_columns(self.header, stated) if self._sample else {}
         except InputError as error:
@@ -68,6 +75,10 @@ class Table:
         if faults:
             self._warn(f"{self.path.name}: {len(faults)} of its rows cannot be read; {fault}")
         numbers = {key: np.concatenate(part) for key, part in parts.items()}
+        for key, values in numbers.items():
+            values[np.isinf(values)] = np.nan
+            if np.isnan(values).all() and not faults:
+                self._warn(f"{self.path.name}: the column {self.header[numeric[key]]!r} is empty")
         return numbers | {key: cells.likelier_reading(numbers[key]) for key in dated}, texts
 
     def _lines(self) -> Iterator[str]:
@@ -115,14 +126,14 @@ def _fitness(head: list[str], delimiter: str) -> tuple[bool, bool, int]:
 def _header(above: list[list[str]], data: list[list[str]], stated: bool, path: Path) -> list[str]:
     """The last row of names above the data, joined with any row of units below it."""
     width = int(np.median([len(row) for row in data])) if data else 0
-    named = [row for row in above if sum(1 for cell in row if cell.strip()) >= 3]
+    named = [row for row in above if sum(1 for cell in row if words_of(cell)) >= 3]
     if not named:
         is_echo = not stated and data and not cells.is_value(data[0][2 % len(data[0])])
         # A twist has as many fields as a wrench.
         if width == 9 and any(word in path.stem.lower() for word in ("twist", "vel")):
             is_echo = False
         return ECHO_LAYOUTS.get(width, [""] * width) if is_echo else [""] * width
-    if len(named) > 1 and named[-1][0].strip(" ()[]").lower() in ("s", "ms", "us", "ns", "sec"):
+    if len(named) > 1 and sum(map(is_unit, named[-1])) >= 3 and not is_unit(named[-2][0]):
         units = [cell.strip(" ()[]-") for cell in named[-1]] + [""] * len(named[-2])
         return [f"{a} ({b})" if b else a for a, b in zip(named[-2], units, strict=False)]
     return named[-1]
