@@ -14,6 +14,7 @@ from hier_docking.analysis.metrics.tracking import measure_tracking
 from hier_docking.analysis.runlog.log import Event, Flaw
 from hier_docking.controller.supervisor.reference import INSTANT
 from hier_docking.model.geometry import in_target
+from hier_docking.model.thrusters import unproved
 
 # How many periods before a breach are searched for its cause.
 _LOOK_BACK = 5
@@ -87,15 +88,15 @@ def judge(metrics: Metrics) -> Verdict:
     docked, docking = _docking(metrics)
     if trusted_until == -math.inf and docking == _OUTSIDE:
         docked, docking = None, "whether the vessel docked is not known either"
-    segments = metrics.segments
+    segments, excesses = metrics.segments, [] if breach or flaws else _excesses(metrics)
     return Verdict(
         breach=breach,
         omissions=[] if breach else [flaw.text for flaw in flaws] + omissions(metrics),
-        excesses=[] if breach or flaws else _excesses(metrics),
+        excesses=excesses,
         docked=docked,
         docking=docking,
         time_to_dock=segments[-1].rests_at if docked and segments else None,
-        notes=[] if breach else _notes(metrics),
+        notes=[] if breach else [note for note in _notes(metrics) if note not in excesses],
     )
 
 
@@ -167,11 +168,12 @@ def _causes(metrics: Metrics, breach: Breach) -> list[str]:
 
 
 def _excesses(metrics: Metrics) -> list[str]:
-    """Only while a reference was followed, and not for a tracker that was stopped at the berth."""
-    commands, excesses = metrics.log.commands, []
+    """Only while a reference was followed, and not for what was switched off at the berth."""
+    log, excesses = metrics.log, []
     spans = [(segment.start - INSTANT, segment.end) for segment in metrics.segments]
-    if spans and commands and metrics.segments[-1].has_arrived(commands.time[-1]):
-        spans[-1] = spans[-1][0], min(spans[-1][1], commands.time[-1] - INSTANT)
+    for last in (log.measured.time[-1], log.commands.time[-1] if log.commands else math.inf):
+        if spans and metrics.segments[-1].has_arrived(last):
+            spans[-1] = spans[-1][0], min(spans[-1][1], last - INSTANT)
     for signal in metrics.assumptions:
         # The disturbance is a mean over the period before its time.
         settled = metrics.period if signal in metrics.disturbances else 0
@@ -181,6 +183,18 @@ def _excesses(metrics: Metrics) -> list[str]:
                 assert worst is not None
                 excesses.append(signal.describe(worst))
                 break
+    for node in ("tracker", "simulator"):
+        # The simulator says each thing once, and it holds from then on.
+        denials = [
+            event
+            for event in log.events
+            if event.is_from(node) and event.status.values.get("guarantee") == "false"
+            if event.status.level == "WARN"
+            if any((node == "simulator" or a <= event.time) and event.time < b for a, b in spans)
+        ]
+        excesses += map(_quoted, denials[-1:])
+    if metrics.scenario and (slewing := unproved(metrics.scenario.vessel.thrusters)):
+        excesses.append(slewing)
     return excesses
 
 

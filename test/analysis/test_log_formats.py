@@ -6,6 +6,8 @@ import math
 import numpy as np
 import pyproj
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from recordings import BUILD, EPOCH, Log, make_controller, make_plan, make_run, serialized, stamp
 from rosbags import rosbag1
 
@@ -80,6 +82,18 @@ def test_a_ros_1_bag_that_was_cut_is_read_as_far_as_it_goes(tmp_path):
     log = read_run_log(cut, Reading())
     assert 50 < len(log.track.time) < 70
     assert "cut short" in log.warnings[0]
+
+
+@given(at=st.integers(4100, 7000), cut=st.sampled_from([0, 1, 9999]), junk=st.binary(max_size=4))
+def test_a_damaged_ros_1_bag_is_read_or_refused(tmp_path_factory, at, cut, junk):
+    path = write_ros1(Log().poses(TIMES[:4], STATES[:4]), tmp_path_factory.mktemp("bag") / "a.bag")
+    content = path.read_bytes()
+    path.write_bytes(content[:at] + junk + content[at + cut :])
+    try:
+        understood = len(read_run_log(path, Reading()).track.time) <= 4
+    except InputError as error:
+        understood = "a.bag" in str(error) or "/odom" in str(error)
+    assert understood
 
 
 def gnss_log(imu_frame="imu_link", frames=ENU):

@@ -124,8 +124,17 @@ def test_what_was_not_recorded_is_not_vouched_for(judged, lost, docked, unknown)
     assert unknown in analysis.text
 
 
-def test_a_tracker_that_is_stopped_at_the_berth_takes_nothing_away(judged):
-    log = make_run(CONTROLLER, seconds=25).without(lambda topic, t: topic == "/thrust" and t > 21)
+@pytest.mark.parametrize(("node", "t"), [("tracker", 6), ("simulator", -1)])
+def test_a_node_that_denies_the_guarantee_is_believed(judged, node, t):
+    log = make_run(CONTROLLER).say(0, "tracker", **FOLLOWING)
+    analysis = judged(log.say(t, node, "too rough", "WARN", guarantee="false", **FOLLOWING))
+    assert analysis.verdict.headline == "The bounds held, but the proof does not cover this run"
+    assert analysis.text.count("too rough") == 1
+
+
+@pytest.mark.parametrize("stopped", ["/thrust", "/odom"])
+def test_what_is_switched_off_at_the_berth_takes_nothing_away(judged, stopped):
+    log = make_run(CONTROLLER, seconds=25).without(lambda topic, t: topic == stopped and t > 21)
     assert outcome(judged(log)) == ("kept", True, True)
 
 
