@@ -24,6 +24,7 @@ def hearing(rate=10, latency=0.01, noise=3e-4, pose=FAR_START, drift=0.0, lost=(
         ({}, {}, set()),
         ({"rate": 50, "latency": 0.14}, {}, set()),
         ({"latency": 0.15}, {}, {"delay"}),
+        ({"latency": 0.02}, {"output_delay": 0.05}, {"delay"}),
         ({"latency": -0.05}, {}, {"delay"}),
         ({"latency": 37}, {}, {"samples"}),
         ({"lost": range(40, 50)}, {}, {"samples", "delay"}),

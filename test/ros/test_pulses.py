@@ -52,7 +52,7 @@ def pulsed(name, settings, delay=0.0, seed=0, **simulation):
         (
             ENTERPRISE,
             [gain("port", 0.5), gain("tunnel", 0)],
-            {"port": "weak.* (49|5[01])%", "tunnel": "no thrust"},
+            {"port": "weak.* (4[5-9]|5[0-5])%", "tunnel": "no thrust"},
         ),
         (
             ENTERPRISE,

@@ -21,7 +21,7 @@ from hier_docking.controller.supervisor.tolerances import Tolerances
 
 # A command is repeated after this share of the certified interval, so that a late timer still
 # keeps the rate. It waits up to the larger share if its measurement would be too old.
-_EARLY, _LATE = 0.5, 0.9
+_EARLY, LATEST_REPEAT = 0.5, 0.9
 
 
 class Tracker:
@@ -92,7 +92,7 @@ class Tracker:
     def next_step(self, rate: float) -> float:
         """When to step again, for commands at this rate, unless a measurement comes first."""
         valid_for = self.tolerances.ages[1] - self.estimator.age(self._now)
-        due = self._now + (_LATE if 0 <= valid_for < _EARLY / rate else _EARLY) / rate
+        due = self._now + (LATEST_REPEAT if 0 <= valid_for < _EARLY / rate else _EARLY) / rate
         return min(due, self.estimator.next_release())
 
     def follow(self, now: float, reference: Reference) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from hier_docking.arrays import Floats
 from hier_docking.controller.controller import Controller
 from hier_docking.controller.supervisor.estimation.estimator import Estimator
 from hier_docking.controller.supervisor.tolerances import Tolerances
+from hier_docking.controller.supervisor.tracker import LATEST_REPEAT
 from hier_docking.errors import NotWinningError
 from hier_docking.ros.settings import TrackerSettings
 
@@ -40,7 +41,7 @@ def inspect(
     controller: Controller, settings: TrackerSettings, measured: Hearing, *witness: Hearing
 ) -> list[Finding]:
     """The vessel should lie still or drift: whatever is not smooth counts as noise."""
-    tolerances = Tolerances.of(controller, settings.timeout)
+    tolerances = Tolerances.of(controller, settings.timeout, settings.command_delay)
     for hearing in measured, *witness:
         if len(hearing.samples) < _FEWEST_SAMPLES:
             heard = f"{len(hearing.samples)} messages on {hearing.topic}"
@@ -63,7 +64,7 @@ def inspect(
 
 def measurement_age(controller: Controller, settings: TrackerSettings, measured: Hearing) -> float:
     """The greatest age of these measurements at which the tracker would have used one."""
-    tolerances = Tolerances.of(controller, settings.timeout)
+    tolerances = Tolerances.of(controller, settings.timeout, settings.command_delay)
     return _Screened(tolerances, measured).oldest_in_use(settings.rate or tolerances.loop.rate)
 
 
@@ -75,7 +76,8 @@ class _Screened:
         self._complaints: Counter[str] = Counter()
         self.states: list[Sequence[float]] = []
         self.warning = ""
-        estimator, times = Estimator(tolerances), []
+        self._least_age, most_age = tolerances.ages
+        estimator, times = Estimator(replace(tolerances, ages=(-math.inf, most_age))), []
         for received, stamp, numbers in hearing.samples:
             if not estimator.measure(received, stamp, numbers):
                 self._complaints[estimator.complaint] += 1
@@ -88,9 +90,12 @@ class _Screened:
         self.lives = np.append(self.received[1:], hearing.end)[: len(times)] - self.stamps
 
     def oldest_in_use(self, rate: float) -> float:
-        """The tracker commands on each measurement, and again after half an interval with none."""
-        reused = np.append(np.diff(self.received), 0) > 0.5 / rate
-        return float(np.where(reused, self.lives, self.received - self.stamps).max())
+        """The tracker commands on each measurement once it is as old as the least certified
+        delay. It commands on the same one again if the next is late."""
+        used = np.maximum(self.received, self.stamps + self._least_age)
+        following = np.append(used[1:], used[-1])
+        reused = following - used > LATEST_REPEAT / rate
+        return float((np.where(reused, following, used) - self.stamps).max())
 
     def finding(self, name: str) -> Finding:
         count, rejected = len(self._hearing.samples), self._complaints.total()

@@ -54,11 +54,11 @@ class TrackerNode(LoopNode[TrackerSettings]):
         self._keeps_orders = False
         self._starts, self._refusal = 0, ""
         self._intruder, self._all_named_at = "", time.monotonic()
-        self._outputs, self._unproved = None, ""
+        self._outputs, self._unproved = None, unproved(scenario.vessel.thrusters)
         if settings.output != "none":  # Then there is an allocator, and each watches the other.
             self._outputs = Outputs(self, scenario.vessel.thrusters)
-            allocator = self._outputs.commands.allocator
-            self._unproved = unproved(allocator.layout.thrusters) if allocator else ""
+            if allocator := self._outputs.commands.allocator:
+                self._unproved = unproved(allocator.layout.thrusters)
         self.listen(REFERENCE, self._on_reference, LATCHED, raw=True)
         self.listen(node.ORDERS, self._on_orders, LATCHED)
         # A group of its own lets the other callbacks run while `hold` awaits its plan.
