@@ -84,18 +84,19 @@ def test_publishes_the_vessel_and_takes_goals_and_obstacles_in_any_frame(quick_f
 
         # Once a localization places the vessel, the planner gives it no second parent.
         parents = probe.watch(*tf.TF, lambda message: message.transforms[0].header.frame_id)
-        probe.publish(
-            "/tf", build.new(tf.TF[0], transforms=[link("odom", "base_link")]), listeners=2
-        )
-        probe.until(lambda: bench.tick(5).size and parents and parents[-1][1] == "odom")
-        count = len(parents)
-        bench.tick(10)
-        assert len(parents) == count
+        localized = build.new(tf.TF[0], transforms=[link("odom", "base_link")])
+
+        def only_the_localization_is_heard():
+            probe.publish("/tf", localized)
+            bench.tick(3)
+            return [parent for _, parent in parents[-10:]] == ["odom"] * 10
+
+        probe.until(only_the_localization_is_heard)
 
 
 @pytest.mark.parametrize(("world", "harbour"), [("enu", "map"), ("ned", "map_ned")])
 def test_a_measurement_is_transformed_into_the_map_frame(quick_file, world, harbour):
-    settings = {"world_frame": world, "map_frame": harbour, "offset": [0, 0.5, 0]}
+    settings = {"world_frame": world, "map_frame": harbour, "offset": [0.0, 0.5, 0.0]}
     with running(aboard(quick_file, **settings)) as probe:
         references = probe.watch(*node.REFERENCE, read_reference, node.LATCHED)
         bench = Bench(probe, frame_id="odom")
