@@ -69,9 +69,10 @@ class VesselSettings(Settings, OutputSettings):
     def frames(self) -> Frames:
         return Frames(self.world_frame or "ned", self.twist_frame, self.offset)
 
-    def body_frame_in(self, namespace: str) -> str:
-        """The name of the vessel's forward-left-up frame."""
-        return self.body_frame or f"{namespace}/base_link".lstrip("/")
+    def body_frame_in(self, namespace: str, world: str = "enu") -> str:
+        """The name of the vessel's frame whose axes go with this world."""
+        name = self.body_frame or f"{namespace}/base_link".lstrip("/")
+        return name if world == "enu" else f"{name}_frd"
 
     def frame_conflict(self, frame_id: str) -> str:
         """Why measurements in a frame of this name cannot be used; empty if they can."""

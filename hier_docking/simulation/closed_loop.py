@@ -55,7 +55,7 @@ class ClosedLoop:
         for frame in self.readings.odometry:
             self.tracker.measure(now, frame.clock, _as_heard(frame))
         self.sent = None
-        if self.planner.reference is None and not estimator.doubt(now):
+        if self.planner.reference is None and not estimator.why_unusable(now):
             self.sent = self.planner.start(now, estimator.state(now))
             self.tracker.follow(now, self.sent)
         self.force = self.tracker.step(now)

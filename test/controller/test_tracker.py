@@ -144,7 +144,7 @@ def test_a_measurement_is_held_back_until_it_has_the_least_delay():
     for step in range(20):
         now = EPOCH + step / 100
         assert estimator.measure(now, now, [1 + step / 1000, 1, 0, 0.1, 0, 0])
-        assert bool(estimator.doubt(now)) == (step < 8)
+        assert bool(estimator.why_unusable(now)) == (step < 8)
     assert estimator.state(now)[0] == pytest.approx(1.011)
     assert estimator.age(now) == pytest.approx(0.08, abs=1e-6)
     assert estimator.next_release() == pytest.approx(now + 0.01, abs=1e-6)

@@ -191,8 +191,8 @@ class Tracker:
             raise RefusedError(f"the reference starts in {-age:.3g} s: the clocks disagree")
         if age > self.tolerances.period / 2:
             raise RefusedError(f"the reference is stale: a stall has made it {age:.3g} s old")
-        if doubt := "; ".join(self._obstructions.values()) or self.estimator.doubt(now):
-            raise RefusedError(doubt)
+        if trouble := "; ".join(self._obstructions.values()) or self.estimator.why_unusable(now):
+            raise RefusedError(trouble)
         self.monitor.restart(reference.start)
         self._fault, self._fallback, self._level = {}, None, 0.0
         self._now = max(now, self._now)
@@ -248,9 +248,9 @@ class Tracker:
         self.reference, self._run = None, self._fallback.run
 
     def _require_state(self, now: float) -> bool:
-        if doubt := self.estimator.doubt(now):
-            self._fail(now, "measurement", doubt)
-        return not doubt
+        if trouble := self.estimator.why_unusable(now):
+            self._fail(now, "measurement", trouble)
+        return not trouble
 
     def _faults(self) -> dict[str, str]:
         """What ended the last run, or else what bars the next for the time being."""
@@ -258,7 +258,7 @@ class Tracker:
             return self._fault or self._obstructions
         waited = self._now - self._first_step > self.tolerances.timeout
         if waited and self.estimator.is_silent(self._now):
-            return {"measurement": self.estimator.doubt(self._now)}
+            return {"measurement": self.estimator.why_unusable(self._now)}
         return {}
 
     def _fail(self, now: float, name: str, reason: str) -> None:

@@ -81,7 +81,7 @@ class _Screened:
         for received, stamp, numbers in hearing.samples:
             if not estimator.measure(received, stamp, numbers):
                 self._complaints[estimator.complaint] += 1
-            elif not estimator.doubt(received):
+            elif not estimator.why_unusable(received):
                 times.append((received, stamp))
                 self.states.append(estimator.state(stamp))
                 self.warning = self.warning or estimator.warning

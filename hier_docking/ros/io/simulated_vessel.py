@@ -42,8 +42,11 @@ class SimulatedVessel:
         self.commanded = 0
         self._frames = settings.frames
         laboratory_frame = "world" if settings.stand_in and settings.world_frame else ""
-        self._builder = Builder(message_class, self._frames, laboratory_frame)
-        self._truth = node.advertise(GROUND_TRUTH), Builder(message_class)
+        body = partial(settings.body_frame_in, node.get_namespace())
+        self._builder = Builder(
+            message_class, self._frames, laboratory_frame, body(self._frames.world)
+        )
+        self._truth = node.advertise(GROUND_TRUTH), Builder(message_class, body_frame=body("ned"))
         self._sensors = [(node.advertise(topic), topic[0]) for topic in sensor_topics(settings)]
         self._sent: list[tuple[Any, read.Message]] = []
         self._drivers: Drivers = BodyForce(world, Channel(*THRUST), settings.frames)

@@ -96,6 +96,8 @@ class PlannerNode(LoopNode[PlannerSettings]):
         self._starting = True
         try:
             self.hear_peers()
+            self.operator.catch_up()
+            await self.until(lambda: not self.worker.busy)
             now, answered = self.catch_up(), self._tracker.last.starts
             if hindrance := self._hindrance(now):
                 raise RefusedError(hindrance)
@@ -115,7 +117,7 @@ class PlannerNode(LoopNode[PlannerSettings]):
         return max(reference.start + reference.plan.end_time - self.now(), 0.0)
 
     def _state(self, now: float) -> Sequence[float] | None:
-        return None if self.estimator.doubt(now) else self.estimator.state(now)
+        return None if self.estimator.why_unusable(now) else self.estimator.state(now)
 
     def _hindrance(self, now: float) -> str:
         """Why the tracker could not be given a reference now."""
@@ -127,10 +129,10 @@ class PlannerNode(LoopNode[PlannerSettings]):
         if tracker.skew > self.tolerances.clock_skew:
             return f"the tracker's clock disagrees with the planner's by {tracker.skew:.3g} s"
         if not self.operator.restored:
-            return "the obstacles of the planner before this one are not restored yet"
+            return "the tracker has yet to hand over the goal and obstacles that it keeps"
         if allocator.last.state == "turning" and allocator.silence < PATIENCE:
             return allocator.last.reason
-        return self.frame_conflict or self.estimator.doubt(now)
+        return self.frame_conflict or self.estimator.why_unusable(now)
 
     async def _start(self, _: Message, response: Message) -> Message:
         try:

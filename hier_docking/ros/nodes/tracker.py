@@ -43,8 +43,7 @@ class TrackerNode(LoopNode[TrackerSettings]):
         )
         self.estimator = self.tracker.estimator
         self._rate = settings.rate or scenario.loop.rate
-        body = settings.body_frame_in(self.get_namespace())
-        body += "_frd" if settings.frames.world == "ned" else ""
+        body = settings.body_frame_in(self.get_namespace(), settings.frames.world)
         self._body = Builder(message_class, settings.frames, body_frame=body)
         self._thrust = self.advertise(node.THRUST)
         self._reference = self.advertise(REFERENCE, LATCHED)

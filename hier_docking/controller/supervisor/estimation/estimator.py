@@ -97,7 +97,7 @@ class Estimator:
         """Whether the sensor, or its witness, has given nothing sound for the timeout."""
         return any(gate.is_silent(now) for gate in (self.gate, self._witness) if gate)
 
-    def doubt(self, now: float) -> str:
+    def why_unusable(self, now: float) -> str:
         """Why there is no trustworthy state; empty if there is one."""
         if self.gate.is_silent(now):
             return _explain("the measurement", self.gate)
@@ -110,7 +110,7 @@ class Estimator:
         return ""
 
     def state(self, now: float) -> Sequence[float]:
-        """Only without `doubt`: as measured within the certified delay, else dead-reckoned."""
+        """Only if it is usable: as measured within the certified delay, else dead-reckoned."""
         self._advance(now)
         stamp, state = self._states[0]
         if now - stamp <= self._most_age + INSTANT:
