@@ -178,6 +178,11 @@ class Bench:
         time.sleep(0.005)
         return self.thrust and self.thrust[-1][1][0] == self.stamp
 
+    def start(self):
+        """The tracker may have missed the first samples, and be ready after the planner."""
+        self.until("planner", "ready")
+        self.probe.until(lambda: self.tick().size and self.probe.call("start").success)
+
     def until(self, name, state, words=""):
         def reached():
             self.tick()

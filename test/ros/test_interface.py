@@ -27,7 +27,7 @@ def test_east_north_up_poses_with_an_offset_and_then_every_fault_of_the_clock(qu
         bench = Bench(probe, "geometry_msgs/PoseStamped")
         bench.until("planner", "ready")
         assert not np.any([force for _, (_, force) in bench.thrust])
-        assert probe.call("start").success
+        bench.start()
         probe.until(lambda: references)
         # Yaw 0 is east, and the origin is a metre ahead of the tracked point.
         assert references[0][1].plan.rows[0, 1:4] == pytest.approx([2, 3.5, math.pi / 2])
@@ -41,14 +41,12 @@ def test_east_north_up_poses_with_an_offset_and_then_every_fault_of_the_clock(qu
         bench.until("tracker", "fault", "all zeros")
         bench.position = 2.5, 2.0, 0
         bench.tick(30)
-        bench.until("planner", "ready")
-        assert probe.call("start").success
+        bench.start()
 
         bench.stamp -= 20 * 10**9
         assert bench.until("tracker", "fault", "stepped back").broken == "clock"
         bench.tick(30)
-        bench.until("planner", "ready")
-        assert probe.call("start").success
+        bench.start()
         probe.await_state("tracker", "fault", "/clock is silent")
 
 
@@ -59,8 +57,7 @@ def test_a_frame_that_does_not_say_which_way_z_points_is_not_believed(quick_file
         bench.until("planner", "waiting", "state world_frame")
         assert "state world_frame" in probe.call("start").message
         bench.frame_id = "map_ned"
-        bench.until("planner", "ready")
-        assert probe.call("start").success
+        bench.start()
 
         bench.frame_id = "odom_ned"
         report = bench.until("tracker", "fault", "changed from 'map_ned' to 'odom_ned'")
@@ -69,7 +66,7 @@ def test_a_frame_that_does_not_say_which_way_z_points_is_not_believed(quick_file
 
         # The bench's pose never changes, whatever the thrust.
         bench.until("planner", "ready", "ready to start")
-        assert probe.call("start").success
+        bench.start()
         assert bench.until("tracker", "fault", "frozen").broken == "measurement"
         assert not bench.tick().any()
 
@@ -135,8 +132,7 @@ def test_a_node_gives_way_to_an_elder_on_another_computer_and_faults_on_a_younge
 
     with running(aboard(quick_file, world_frame="ned")) as probe:
         bench = Bench(probe)
-        bench.until("planner", "ready")
-        assert probe.call("start").success
+        bench.start()
         announce(born=2**62)
         assert bench.until("tracker", "fault", "second tracker").broken == "publisher"
         announce(born=1)
@@ -164,8 +160,7 @@ def test_a_restarted_tracker_does_not_take_up_the_old_run(quick_file):
     planner, tracker = aboard(quick_file, world_frame="ned")
     with running([planner, tracker]) as probe:
         bench = Bench(probe)
-        bench.until("planner", "ready")
-        assert probe.call("start").success
+        bench.start()
         bench.tick(60)
         probe.processes.children["tracker"].terminate()
         probe.processes.children["tracker"].wait()
@@ -174,4 +169,4 @@ def test_a_restarted_tracker_does_not_take_up_the_old_run(quick_file):
         bench.position = 2.6, 2.0, 0
         assert not bench.tick(30).any()
         assert bench.until("planner", "ready", "ready to start")
-        assert probe.call("start").success
+        bench.start()
