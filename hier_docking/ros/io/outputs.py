@@ -5,9 +5,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from hier_docking.messages import read
-from hier_docking.messages.build import Builder
 from hier_docking.model.thrusters import Thruster
-from hier_docking.ros.node import BaseNode, Topic, message_class, to_nanoseconds
+from hier_docking.ros.node import BaseNode, Topic, to_nanoseconds
 from hier_docking.ros.settings import VesselSettings
 from hier_docking.ros.thrust.commands import FLOAT64, WRENCH, Commands, Numbers
 
@@ -29,7 +28,9 @@ class Outputs:
         self.commands = Commands(node.settings, node.settings.frames.world, thrusters)
         self.publishers = [node.advertise(channel) for channel in self.commands.channels]
         self._builder = node.builder
-        self._body_frame = Builder(message_class, self.commands.frames).body_frame
+        self._body_frame = node.settings.body_frame_in(
+            node.get_namespace(), self.commands.frames.world
+        )
 
     def send(self, now: float, force: ArrayLike) -> None:
         """A force of zero keeps the azimuths at their angles."""
