@@ -96,7 +96,8 @@ def test_takes_a_new_goal_holds_at_a_closed_gate_and_goes_round_a_pier(quick_fil
         probe.await_state("tracker", "holding")
         probe.publish("obstacles", markers(box_marker(2, *GATE, action=2)))
         probe.await_state("tracker", "docked")
-        assert {"harbour", "obstacles", "target", "hull", "error_bound"} in dict(drawn).values()
+        scene = {"harbour", "obstacles", "target", "hull", "error_bound", "tube"}
+        assert scene | {"stop"} in dict(drawn).values()
         assert math.dist(truth[-1][1][:2], (1.0, 1.5)) < 1
     assert not [r for r in probe.reports["tracker"] if r.state in ACTIVE and not r.guarantee]
     scenario, states = quick_controller().scenario, recorded(bag, "/ground_truth", read.state)
