@@ -83,6 +83,13 @@ def test_a_force_beyond_the_limit_is_a_breach(judged, force):
     json.dumps(analysis.summary, allow_nan=False)
 
 
+@pytest.mark.parametrize(("limit", "word"), [(0.16, "kept"), (0.14, "broken")])
+def test_the_speed_limit_is_part_of_the_guarantee(judged, limit, word):
+    limited = make_controller(speed_limit=limit)
+    summary = judged(make_run(limited), limited).summary
+    assert (summary["guarantee"], summary["checks"]["speed"]["limit"]) == (word, limit)
+
+
 def test_a_silent_tracker_is_named_as_the_cause(judged):
     log = make_run(CONTROLLER, error=drifting(0.5))
     analysis = judged(log.without(lambda topic, t: topic == "/thrust" and t > 9))

@@ -14,6 +14,7 @@ from hier_docking.analysis.metrics.surroundings import Surroundings, clearances,
 from hier_docking.analysis.metrics.timing import measure_timing
 from hier_docking.analysis.metrics.tracking import Tracking, measure_tracking
 from hier_docking.analysis.runlog.log import RunLog
+from hier_docking.analysis.runlog.track import DIFFERENCE_SPAN
 from hier_docking.arrays import Floats
 from hier_docking.controller.controller import Controller
 from hier_docking.controller.plan import FUNNEL
@@ -76,7 +77,7 @@ class Metrics:
     @property
     def promises(self) -> list[Signal]:
         """What the guarantee says will hold."""
-        return [*self.errors, *self.clearance, *self.forces]
+        return [*self.errors, *self.clearance, *self.forces, *self.ground_speed]
 
     @property
     def assumptions(self) -> list[Signal]:
@@ -142,6 +143,24 @@ class Metrics:
             Signal(*name, track.time, track.states[:, 3 + axis])
             for axis, name in enumerate((*names, ("yaw_rate", "Yaw rate", "rad/s")))
         ]
+
+    @cached_property
+    def ground_speed(self) -> list[Signal]:
+        """Against `speed_limit`, while a reference is followed."""
+        if not (self.scenario and self.has_law and self.scenario.speed_limit):
+            return []
+        track, loop = self.log.track, self.scenario.loop
+        if self.log.has_truth:
+            velocity, noise = track.states[:, 3:], 0.0
+        elif track.has_twist and loop.measures == "state":
+            velocity, noise = track.states[:, 3:], loop.noise.velocity
+        else:
+            # At the ends of a track, a difference has only half its span.
+            velocity = track.shown_velocity(DIFFERENCE_SPAN)
+            noise = 4 * loop.noise.position / DIFFERENCE_SPAN
+        limit = np.where(self.tracking.followed, self.scenario.speed_limit, np.nan)
+        speed, leeway = np.hypot(*velocity.T[:2]), math.sqrt(2) * noise + _ROUNDING
+        return [Signal("speed", "Speed", "m/s", track.time, speed, limit, leeway)]
 
     @cached_property
     def loop(self) -> list[Signal]:

@@ -43,7 +43,7 @@ def draw_figures(metrics: Metrics, verdict: Verdict) -> dict[str, Figure]:
         "errors": metrics.errors,
         "clearance": metrics.clearance,
         "forces": metrics.forces,
-        "speeds": metrics.speeds,
+        "speeds": metrics.ground_speed + metrics.speeds,
         "loop": metrics.loop + metrics.sensor,
         "disturbance": metrics.disturbances,
     }
