@@ -22,6 +22,7 @@ class PulserNode(ListenerNode):
         Raises RefusedError if it is not safe to begin, or to go on.
         """
         self._programme, self._timeout = programme, timeout
+        self._wait(timeout)  # Catch up on what came while the programme was made.
         for hearing in self.hearings:
             hearing.samples[:] = filter(_is_sound, hearing.samples)
         self._first = self.hearings[0].samples[-1][2]
