@@ -193,7 +193,8 @@ def _excesses(metrics: Metrics) -> list[str]:
             if any((node == "simulator" or a <= event.time) and event.time < b for a, b in spans)
         ]
         excesses += map(_quoted, denials[-1:])
-    if metrics.scenario and (slewing := unproved(metrics.scenario.vessel.thrusters)):
+    slewing = unproved(metrics.scenario.vessel.thrusters) if metrics.scenario else ""
+    if slewing and not any(slewing in excess for excess in excesses):
         excesses.append(slewing)
     return excesses
 
