@@ -8,12 +8,18 @@ from recordings import BUILD, Log
 from scipy.integrate import solve_ivp
 from shoeboxpy import model3dof, model6dof
 
+from hier_docking import load_scenario, synthesize
+from hier_docking.analysis.analyze import analyze
 from hier_docking.analysis.identification.identify import identify
 from hier_docking.analysis.runlog.log import Reading, read_run_log
 from hier_docking.cli import main
 from hier_docking.model.dynamics import resistance
 from hier_docking.model.loading import load_vessel
 from hier_docking.model.scenario import Loop
+from hier_docking.simulation import recording
+from hier_docking.simulation.closed_loop import ClosedLoop
+from hier_docking.simulation.world import World
+from hier_docking.verify import verify_controller
 
 STEP = 0.1
 TIMES = np.arange(1200) * STEP
@@ -149,6 +155,26 @@ def test_drag_and_lag_are_found_and_predict_an_unseen_stretch(tmp_path, capsys):
     assert 0.002 < loop.noise.position < 0.004
     assert (loop.rate, loop.errors.mass < 0.05) == (10, True)
     assert (tmp_path / "fit_prediction.png").stat().st_size > 10_000
+
+
+@pytest.mark.slow
+def test_the_fitted_vessel_certifies_a_controller_that_docks_the_true_one(tmp_path, capsys):
+    bag = record(tmp_path / "bag", sail(CYBERSHIP, STEPS, lag=0.2), STEPS, SENSOR_NOISE)
+    errors = identified(bag, capsys, "--vessel", "cybership_2_nonlinear")["loop"]["model_error"]
+    (path := tmp_path / "fitted.yaml").write_text(
+        f"extends: tank_cybership_2\nvessel: fit.yaml\nloop: {{model_error: {json.dumps(errors)}}}"
+    )
+    controller = synthesize(load_scenario(path))
+    assert verify_controller(controller).passed
+    # The true vessel, with no error drawn on top of it.
+    true = tmp_path / "true.yaml"
+    true.write_text("extends: tank_cybership_2\nvessel: {thrust_lag: 0.2}\nloop: {model_error: 0}")
+    start = controller.scenario.start.state
+    loop = ClosedLoop(controller, start)
+    loop.world = World(load_scenario(true), start)
+    recording.record(loop, tmp_path / "run")
+    summary = analyze(tmp_path / "run", controller).summary
+    assert (summary["guarantee"], summary["docked"]) == ("kept", True)
 
 
 def test_a_delay_and_a_current_are_found_across_gaps(tmp_path, capsys):
