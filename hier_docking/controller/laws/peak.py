@@ -1,0 +1,266 @@
+"""The default law: feed-forward along a smooth curve, and linear feedback with a velocity observer.
+
+The equation numbers are those of docs/proof.md.
+"""
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hier_docking.controller.laws.interface import Kernel
+from hier_docking.controller.plan import (
+    SURGE,
+    SWAY,
+    TIME,
+    YAW_RATE,
+    Numbers,
+    Plan,
+    pose_along,
+    wrap,
+)
+from hier_docking.model.dynamics import DragTerm, Dynamics, resistance
+from hier_docking.portable import portable
+
+Triple = tuple[float, float, float]
+
+# The parameters are flat, so that a campaign can compile the law: the timing, a block for each
+# axis, and the vessel's dynamics.
+_KNOT, _POSITION_SPAN, _HEADING_SPAN, _AGE, _LEAD, _READS_VELOCITY, _MIXING = range(7)
+_AXES = _MIXING + 2
+_ON_POSE, _ON_VELOCITY, _POSE_IN, _VELOCITY_IN, _BANDWIDTH, _AHEAD, _REACH, _LIMIT, _MASS = range(9)
+_PER_AXIS = _MASS + 3
+_DYNAMICS = _AXES + 3 * _PER_AXIS
+# The memory: the last call's time, the observer's state and its input, and two pieces of the
+# curve. A piece is its label and a cubic for each coordinate.
+_CALLED, _STATE, _INPUT, _MEASURED_PIECE, _COMMANDED_PIECE, _MEMORY_SIZE = 0, 1, 4, 7, 20, 33
+
+
+class Gains(NamedTuple):
+    """One axis of equation (4): -kp e - kv z - (kf z + kd e') / (1 + s / bandwidth)."""
+
+    kp: float
+    kv: float
+    kf: float
+    kd: float
+    bandwidth: float
+
+
+@dataclass(frozen=True)
+class PeakDesign:
+    """All that the law reads. `verify` compares every field with the scenario."""
+
+    gains: tuple[Gains, ...]
+    #: The share of the yaw feedback that is added to the sway force, and the other way round.
+    mixing: tuple[float, ...]
+    #: The time between two control points of the smooth curve.
+    knot: float
+    #: How many poses each control point averages, for the position and the heading. Both are odd.
+    smoothing: tuple[int, ...]
+    #: The longest time between two commands.
+    hold: float
+    #: The least and the most age of a measurement.
+    ages: tuple[float, ...]
+    #: How far ahead the feed-forward is taken, to make up for the hold and the thrust's lag.
+    lead: float
+    #: The error on each axis beyond which the pull grows no more, so that a vessel far outside
+    #: the funnel comes back gently.
+    reach: tuple[float, ...]
+    #: How far a start's measured velocity may be from that of the plan's first row.
+    admitted: tuple[float, ...]
+    #: The most error of a measured position (a radius) and heading.
+    noise: tuple[float, ...]
+    limit: tuple[float, ...]
+    mass: tuple[tuple[float, ...], ...]
+    #: The nominal forces of the water on the hull.
+    terms: tuple[DragTerm, ...]
+
+    @classmethod
+    def read(cls, data: dict[str, Any]) -> "PeakDesign":
+        """From the JSON data of a file. Raises ValueError, TypeError or LookupError."""
+
+        def numbers(values: Any, count: int) -> tuple[float, ...]:
+            if len(values) != count or not all(type(value) in (int, float) for value in values):
+                raise ValueError(f"{values!r} is not {count} numbers")
+            return tuple(map(float, values))
+
+        knot, hold, lead = numbers([data[key] for key in ("knot", "hold", "lead")], 3)
+        surge, sway, yaw = (Gains(*numbers(gains, 5)) for gains in data["gains"])
+        smoothing = numbers(data["smoothing"], 2)
+        if min(knot, surge.bandwidth, sway.bandwidth, yaw.bandwidth) <= 0:
+            raise ValueError("a knot or a bandwidth is not positive")
+        if not all(0 < count < 1000 and count % 2 == 1 for count in smoothing):
+            raise ValueError("the smoothing is not two odd counts")
+        return cls(
+            gains=(surge, sway, yaw),
+            knot=knot,
+            smoothing=tuple(map(int, smoothing)),
+            hold=hold,
+            lead=lead,
+            mass=tuple(numbers(data["mass"][row], 3) for row in range(3)),
+            terms=tuple(
+                DragTerm(axis, *numbers([value], 1), tuple(map(tuple, factors)))
+                for axis, value, factors in data["terms"]
+            ),
+            **{key: numbers(data[key], 2) for key in ("mixing", "ages", "noise")},
+            **{key: numbers(data[key], 3) for key in ("reach", "admitted", "limit")},
+        )
+
+    def as_data(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @property
+    def look_ahead(self) -> float:
+        """How far beyond a command's time a change of the plan can alter it, and the next."""
+        return (max(self.smoothing) + 3) / 2 * self.knot + self.lead + self.hold
+
+
+class PeakLaw:
+    def __init__(self, design: PeakDesign, bound: tuple[float, float]) -> None:
+        self.design, self._bound = design, bound
+        self.kernel: Kernel = force
+        self.memory_size = _MEMORY_SIZE
+        self.reads_velocity = any(gains.kv or gains.kf for gains in design.gains)
+        self.parameters = [design.knot, *(float(count // 2) for count in design.smoothing)]
+        self.parameters += [sum(design.ages) / 2, design.lead, float(self.reads_velocity)]
+        self.parameters += design.mixing
+        for axis, (kp, kv, kf, kd, bandwidth) in enumerate(design.gains):
+            ahead = math.tanh(bandwidth * design.hold / 2)
+            self.parameters += [kp + kd * bandwidth, kv, -kd * bandwidth, kf, bandwidth, ahead]
+            self.parameters += [design.reach[axis], design.limit[axis], *design.mass[axis]]
+        hull = Dynamics(np.array(design.mass), np.zeros((3, 3)), np.zeros((3, 3, 3)), design.terms)
+        self.parameters += hull.parameters
+
+    def admits(self, velocity: Sequence[float], held: Sequence[float]) -> bool:
+        margins = zip(velocity, held, self.design.admitted, strict=True)
+        return all(abs(measured - planned) <= margin for measured, planned, margin in margins)
+
+    def surely_holds(self, plan: Plan, t: float, state: Sequence[float]) -> bool:
+        return False  # The bound rests on the whole history, so only a new start can show it.
+
+    def level(self, plan: Plan, t: float, state: Sequence[float]) -> float:
+        youngest, oldest = self.design.ages
+        first, last = plan.row_lists[plan.index(t - oldest)], plan.row_lists[plan.index(t)]
+        seen = t - (youngest + oldest) / 2
+        row = last if seen >= last[TIME] else first
+        north, east, heading = pose_along(row, seen - row[TIME])
+        speed = max(math.hypot(first[SURGE], first[SWAY]), math.hypot(last[SURGE], last[SWAY]))
+        turn = max(abs(first[YAW_RATE]), abs(last[YAW_RATE]))
+        spread, noise = (oldest - youngest) / 2, self.design.noise
+        off = math.hypot(state[0] - north, state[1] - east) - noise[0] - spread * speed
+        askew = abs(wrap(state[2] - heading)) - noise[1] - spread * turn
+        before, now = plan.bound(t - oldest) or self._bound, plan.bound(t) or self._bound
+        return max(off / max(before[0], now[0]), askew / max(before[1], now[1]), 0.0)
+
+
+@portable
+def force(
+    p: Numbers, memory: Numbers, rows: Numbers, active: int, t: float, state: Numbers
+) -> Triple:
+    """Equation (4)."""
+    position, velocity, _, heading, yaw_rate, _ = _curve(
+        p, memory, _MEASURED_PIECE, rows, active, t - p[_AGE]
+    )
+    to_reference = cmath.rect(1.0, -heading)
+    error = (complex(state[0], state[1]) - position) * to_reference
+    heading_error = wrap(state[2] - heading)
+    rate, yaw_rate_error = 0j, 0.0
+    if p[_READS_VELOCITY]:
+        rate = complex(state[3], state[4]) * cmath.rect(1.0, heading_error)
+        rate, yaw_rate_error = rate - velocity * to_reference, state[5] - yaw_rate
+
+    _, velocity, acceleration, heading, r, yaw = _curve(
+        p, memory, _COMMANDED_PIECE, rows, active, t + p[_LEAD]
+    )
+    to_reference = cmath.rect(1.0, -heading)
+    body = velocity * to_reference
+    change = acceleration * to_reference - 1j * r * body
+    x, y, n = resistance(p, body.real, body.imag, r, _DYNAMICS)
+
+    elapsed, memory[_CALLED] = max(t - memory[_CALLED], 0.0), t
+    surge = _feedback(p, memory, 0, elapsed, error.real, rate.real)
+    sway = _feedback(p, memory, 1, elapsed, error.imag, rate.imag)
+    turn = _feedback(p, memory, 2, elapsed, heading_error, yaw_rate_error)
+    return (
+        _command(p, 0, x - surge, change, yaw),
+        _command(p, 1, y - sway - p[_MIXING] * turn, change, yaw),
+        _command(p, 2, n - turn - p[_MIXING + 1] * sway, change, yaw),
+    )
+
+
+@portable
+def _feedback(
+    p: Numbers, memory: Numbers, axis: int, elapsed: float, error: float, rate: float
+) -> float:
+    i = _AXES + _PER_AXIS * axis
+    error = min(max(error, -p[i + _REACH]), p[i + _REACH])
+    # The observer has been driven by the last measurement, held, and is solved exactly for it.
+    held = memory[_INPUT + axis]
+    state = held + (memory[_STATE + axis] - held) * math.exp(-p[i + _BANDWIDTH] * elapsed)
+    held = p[i + _POSE_IN] * error + p[i + _VELOCITY_IN] * rate
+    memory[_STATE + axis], memory[_INPUT + axis] = state, held
+    direct: float = p[i + _ON_POSE] * error + p[i + _ON_VELOCITY] * rate
+    return direct + state + p[i + _AHEAD] * (held - state)
+
+
+@portable
+def _command(p: Numbers, axis: int, force: float, change: complex, yaw: float) -> float:
+    i = _AXES + _PER_AXIS * axis
+    force += p[i + _MASS] * change.real + p[i + _MASS + 1] * change.imag + p[i + _MASS + 2] * yaw
+    return min(max(force, -p[i + _LIMIT]), p[i + _LIMIT])
+
+
+@portable
+def _curve(
+    p: Numbers, memory: Numbers, at: int, rows: Numbers, active: int, t: float
+) -> tuple[complex, complex, complex, float, float, float]:
+    """Equation (2): the position, velocity and acceleration, then the same for the heading."""
+    knot = p[_KNOT]
+    piece = math.floor(t / knot)
+    if memory[at] != piece + 0.5:  # The half keeps the label apart from a blank memory.
+        memory[at] = piece + 0.5
+        _load_piece(p, memory, at + 1, rows, active, piece)
+    s = t - piece * knot
+    north, north_rate, north_change = _cubic(memory, at + 1, s)
+    east, east_rate, east_change = _cubic(memory, at + 5, s)
+    heading, yaw_rate, yaw = _cubic(memory, at + 9, s)
+    velocity, acceleration = complex(north_rate, east_rate), complex(north_change, east_change)
+    return complex(north, east), velocity, acceleration, heading, yaw_rate, yaw
+
+
+@portable
+def _cubic(memory: Numbers, i: int, s: float) -> Triple:
+    b, c, d = memory[i + 1], memory[i + 2], memory[i + 3] * s
+    return memory[i] + s * (b + s * (c + d)), b + s * (2 * c + 3 * d), 2 * c + 6 * d
+
+
+@portable
+def _load_piece(p: Numbers, memory: Numbers, at: int, rows: Numbers, row: int, piece: int) -> None:
+    """Sum the four control points of each coordinate in place, then turn them into a cubic."""
+    knot, position_span, heading_span = p[_KNOT], int(p[_POSITION_SPAN]), int(p[_HEADING_SPAN])
+    for i in range(at, at + 12):
+        memory[i] = 0.0
+    span = max(position_span, heading_span)
+    for k in range(-span, span + 4):
+        t = (piece + k - 1) * knot
+        while row > 0 and rows[row][TIME] > t:
+            row -= 1
+        while row + 1 < len(rows) and rows[row + 1][TIME] <= t:
+            row += 1
+        north, east, heading = pose_along(rows[row], t - rows[row][TIME])
+        for j in range(max(k - position_span, 0), min(k + position_span + 1, 4)):
+            memory[at + j] += north
+            memory[at + 4 + j] += east
+        for j in range(max(k - heading_span, 0), min(k + heading_span + 1, 4)):
+            memory[at + 8 + j] += heading
+    for i in range(at, at + 12, 4):
+        count = 2 * (heading_span if i == at + 8 else position_span) + 1
+        middle = memory[i + 1]
+        before, after, last = memory[i] - middle, memory[i + 2] - middle, memory[i + 3] - middle
+        memory[i] = (middle + (before + after) / 6) / count
+        memory[i + 1] = (after - before) / (2 * knot * count)
+        memory[i + 2] = (before + after) / (2 * knot**2 * count)
+        memory[i + 3] = (last - 3 * after - before) / (6 * knot**3 * count)

@@ -1,0 +1,193 @@
+"""The envelope of the error: a fixed point of the remainder through the certificate's weights."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from hier_docking.arrays import Floats
+from hier_docking.controller.tube.motion import Motion, recent
+from hier_docking.controller.tube.remainder import Envelope, Inputs, Load, Remainder, State, Weather
+
+#: The image must be smaller by this factor, which covers the rounding of the sums.
+STRICT = 1 + 1e-6
+# Each iterate is this much wider than its image, so that one of them holds its own image.
+_SLACK = 1.004
+_MOST_ITERATIONS = 60
+#: The error, its rate and the feedback on each axis have a bound of their own.
+OUTPUTS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """The coefficients of equation (12). A case is an output, in a part of the constants' range.
+
+    Bin b of the past ends `ages[b]` ago. The arrays that weigh the loop's `State` end in its field
+    (the first few) and axis. They have one more bin, for all times after the last.
+    """
+
+    ages: Floats
+    #: The output of each case, in rising order.
+    output: Floats
+    #: On the square of each of `Inputs`, by output, bin, field and axis.
+    inputs: Floats
+    #: By case and bin.
+    constant: Floats
+    linear: Floats
+    quadratic: Floats
+    #: By case, on the state's largest square so far. It covers the storage's numerical error.
+    residue: Floats
+
+    @classmethod
+    def read(cls, data: dict[str, Any]) -> "Weights":
+        return cls(*(np.array(data[field.name], dtype=float) for field in fields(cls)))
+
+    def as_data(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name).tolist() for field in fields(self)}
+
+    def bounds(self, energy: Floats, largest: State, storage: Sequence[Floats], state: Floats) -> Floats:
+        """Equation (12) for the worst case of each output, with the shape (3, 3, m, n).
+
+        `energy` is by output, m and n, and `storage` holds the constant, the linear and the
+        quadratic term by case and m. `state` is by field, axis, m and n, where m or n may be one.
+        """
+        constant, linear, quadratic = storage
+        free, weighed = linear.shape[2], quadratic.shape[2]
+        residue = np.einsum("cfa,fan->cn", self.residue, np.array(largest) ** 2)
+        energy = energy[self.output.astype(int)] + residue[:, None]
+        # The storage is a sum over surge, and over sway and yaw together.
+        for block in slice(1), slice(1, 3):
+            energy = energy + _weighed(quadratic[:, :, :free, block], state[:free, block]) ** 2
+        energy += _weighed(quadratic[:, :, free:] ** 2, state[free:weighed] ** 2)
+        cases = 2 * np.sqrt(constant[..., None] * energy) + _weighed(linear, state[:free])
+        worst = np.maximum.reduceat(cases, np.searchsorted(self.output, range(OUTPUTS)))
+        return worst.reshape(3, 3, *cases.shape[1:])
+
+    def storage(self, bins: slice) -> list[Floats]:
+        return [array[:, bins] for array in (self.constant, self.linear, self.quadratic)]
+
+
+def uniform_envelope(
+    remainder: Remainder, weights: Weights, motion: Motion, opening: Motion | None
+) -> Floats | None:
+    """Equation (13): envelopes of shape (4, 3, n) that hold at all times for these n motions, or
+    None if the remainder feeds on itself. With no `opening`, they leave the start out."""
+    weather = remainder.weather(motion)
+    wandered = wander(weights.ages, weather)
+
+    def image(envelope: Floats) -> Floats:
+        held = Envelope(*envelope)
+        load = remainder.load(held, motion, weather.size)
+        inputs = remainder.inputs(held, motion, load)
+        anytime = remainder.at_any_time(held, inputs, opening or motion, weather.size)
+        sizes = np.repeat([inputs], len(wandered), axis=0)
+        sizes[:, 0] += wandered
+        energy = np.cumsum(np.einsum("obfa,bfan->obn", weights.inputs, sizes**2), axis=1)
+        result = weights.bounds(energy[:, -1:], anytime, weights.storage(slice(-1, None)), np.array(anytime)[:, :, None])[:, :, 0]
+        result = np.vstack([result, [remainder.acceleration(held, load, anytime.thrust)]])
+        if opening is not None:
+            start = remainder.at_first_command(held, inputs, load, opening)
+            early = weights.bounds(energy, anytime, weights.storage(slice(-1)), np.array(start)[:, :, None]).max(axis=2)
+            result[:3] = np.maximum(result[:3], early)
+            result = np.maximum(result, _until_first_command(start))
+        return result
+
+    return _fixed_point(image, np.zeros((4, *motion.speed.shape)))
+
+
+def envelope_along(
+    remainder: Remainder,
+    weights: Weights,
+    motion: Motion,
+    opening: Motion,
+    before: Floats | None = None,
+) -> Floats | None:
+    """An envelope for each step of the motion. A step that the start no longer affects may be
+    repeated, and so the last one lasts for ever.
+
+    With `before`, the run began at any earlier time, and has kept that envelope and the motion
+    of the first step until then.
+    """
+    knot, steps = remainder.design.knot, motion.speed.shape[1]
+    backs = np.ceil(weights.ages / knot).astype(int)
+    times = np.arange(steps) * knot
+    weather = remainder.weather(motion)
+    wandered = wander(weights.ages, Weather(*(_windows(x, backs) for x in weather)))
+    # The bins in which the first command can lie, as seen from each step that it affects.
+    last = np.searchsorted(weights.ages, times + knot)
+    first = np.searchsorted(weights.ages, times - remainder.design.hold)
+    begun = (np.arange(len(backs))[:, None] <= last) | (before is not None)
+    early = np.count_nonzero(first < len(backs))
+    if before is not None:
+        last[:] = len(backs)
+    spans = [slice(a, min(b + 1, len(backs))) for a, b in zip(first[:early], last, strict=False)]
+    early_storage = [
+        np.stack([array[:, span].max(axis=1) for span in spans], axis=1)
+        for array in weights.storage(slice(None))
+    ]
+    is_late = last == len(backs)
+    kernel = weights.inputs.reshape(OUTPUTS, -1)
+
+    def image(envelope: Floats) -> Floats:
+        held = Envelope(*recent(envelope, 1))
+        load = remainder.load(held, motion, weather.size)
+        inputs = remainder.inputs(held, motion, load)
+        so_far = (np.maximum.accumulate(np.array(x), axis=-1) for x in (held, inputs))
+        anytime = remainder.at_any_time(Envelope(*next(so_far)), Inputs(*next(so_far)), opening, weather.size)
+        sizes = _windows(np.vstack(inputs), backs)
+        sizes[:, :3] += wandered
+        sizes[..., :early] *= begun[:, None, :early]
+        energy = kernel @ np.square(sizes, out=sizes).reshape(-1, steps)
+        late = weights.bounds(energy[:, None], anytime, weights.storage(slice(-1, None)), np.array(anytime)[:, :, None])
+        result = late[:, :, 0] * is_late
+
+        at_first = (kind(*(x[..., :2].max(axis=-1, keepdims=True) for x in value)) for kind, value in ((Envelope, held), (Inputs, inputs), (Load, load)))
+        start = remainder.at_first_command(*at_first, opening)
+        largest = State(*(field[:, early - 1 : early] for field in anytime))
+        since = np.array(np.broadcast_arrays(*start._replace(weather=weather.size[:, :early])))
+        from_start = weights.bounds(energy[:, :early, None], largest, early_storage, since[..., None])[..., 0]
+        result[..., :early] = np.maximum(result[..., :early], from_start)
+        result = np.vstack([result, [remainder.acceleration(held, load, anytime.thrust)]])
+        if before is not None:
+            result[..., :1] = before
+        result[..., :1] = np.maximum(result[..., :1], _until_first_command(start))
+        return result
+
+    return _fixed_point(image, np.zeros((4, 3, steps)))
+
+
+def _weighed(weights: Floats, state: Floats) -> Floats:
+    by_time = weights.reshape(*weights.shape[:2], -1).swapaxes(0, 1)
+    return (by_time @ state.reshape(-1, *state.shape[2:]).swapaxes(0, 1)).swapaxes(0, 1)
+
+
+def _until_first_command(start: State) -> Floats:
+    return np.array([start.error, start.rate, 0 * start.rate, start.acceleration])
+
+
+def wander(ages: Floats, weather: Weather) -> Floats:
+    """How far the slow load can have been from its present value, within each age."""
+    return np.minimum(ages[:, None, None] * weather.rate, 2 * weather.size)
+
+
+def _windows(signal: Floats, backs: Floats) -> Floats:
+    """The signal's largest value over each of these rising numbers of steps back."""
+    windows, covered = np.empty((len(backs), *signal.shape)), 0
+    for window, back in zip(windows, backs.tolist(), strict=True):
+        window[:] = signal = recent(signal, back - covered)
+        covered = back
+    return windows
+
+
+def _fixed_point(image: Callable[[Floats], Floats], envelope: Floats) -> Floats | None:
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_ITERATIONS):
+            implied = image(envelope)
+            if (implied * STRICT <= envelope).all() and np.isfinite(envelope).all():
+                return envelope
+            # A heading error of a radian is far beyond any use, and the iterates only grow.
+            if not implied[0, 2].max() < 1:
+                break
+            envelope = implied * _SLACK
+    return None

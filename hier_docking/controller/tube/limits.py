@@ -1,0 +1,36 @@
+"""What an envelope means for the guarantee: equation (17)."""
+
+import numpy as np
+
+from hier_docking.arrays import Floats
+from hier_docking.controller.tube.envelope import STRICT
+from hier_docking.controller.tube.motion import Motion, recent
+from hier_docking.controller.tube.remainder import Envelope, Remainder
+from hier_docking.controller.tube.uncertainty import Uncertainty
+
+#: The rows of `loads`.
+LOADS = "surge force", "sway force", "yaw moment", "speed", "error"
+
+
+def error_bounds(envelope: Floats, deviation: Floats) -> Floats:
+    """The vessel's distance and angle from the reference, with shape (2, n)."""
+    error = envelope[0]
+    return STRICT * (np.array([np.hypot(error[0], error[1]), error[2]]) + deviation[1:])
+
+
+def most_speed(model: Uncertainty, envelope: Floats, motion: Motion) -> Floats:
+    """The vessel's speed over ground."""
+    speed = motion.speed + envelope[1]
+    total: Floats = np.hypot(speed[0], speed[1]) + model.drift[0]
+    return total
+
+
+def loads(remainder: Remainder, envelope: Floats, motion: Motion) -> Floats:
+    """The share used of each force limit, of the speed limit, and of the error at which the law
+    stops being linear. The proof holds while none is over one."""
+    model, held = remainder.model, Envelope(*recent(envelope, 1))
+    force = (motion.feedforward + Envelope(*envelope).feedback) / model.limit
+    measured = held.error + remainder.pose_noise(held, motion)
+    clipping = (measured / np.array(remainder.design.reach)[:, None]).max(axis=0)
+    speed = most_speed(model, envelope, motion) / model.speed_limit
+    return STRICT * np.vstack([force, speed, clipping])

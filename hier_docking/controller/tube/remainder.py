@@ -1,0 +1,267 @@
+"""All that the linear loop of equation (5) leaves out, bounded as inputs to it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hier_docking.arrays import Floats
+from hier_docking.controller.laws.peak import PeakDesign
+from hier_docking.controller.tube.motion import LAG_MEMORY, Motion, across, swing
+from hier_docking.controller.tube.uncertainty import Uncertainty
+
+# The share of the force limit that covers the rounding of the law and of these sums.
+_FORCE_ROUNDING = 1e-7
+# A slope is taken over at least this much, in SI units, so that its difference does not cancel.
+_SHORTEST_SECANT = 1e-5
+# The slopes are secants: the three rates and the heading error are switched on one by one, with
+# an axis's own rate as the last of the rates. These are the combinations, and for each axis and
+# cause, the combination before and after its turn.
+_SWITCHED_ON = np.array([[0, 1, 0, 1, 1, 0, 1, 1], [0, 0, 1, 0, 1, 1, 1, 1], [0, 0, 0, 1, 0, 1, 1, 1], [0, 0, 0, 0, 0, 0, 0, 1]])
+_BEFORE = np.array([[5, 0, 2, 6], [0, 3, 1, 6], [0, 1, 4, 6]])
+_AFTER = np.array([[6, 2, 5, 7], [1, 6, 3, 7], [1, 4, 6, 7]])
+_START_ROUNDS = 3
+_PLANE = np.array([[1.0], [1.0], [0.0]])
+
+
+class Envelope(NamedTuple):
+    """Bounds on the errors of equation (3) and on the feedback, each of shape (3, n)."""
+
+    error: Floats
+    rate: Floats
+    feedback: Floats
+    acceleration: Floats
+
+    @property
+    def causes(self) -> Floats:
+        """What the force's remainder grows with: the rates, the heading error, the accelerations."""
+        return np.vstack([self.rate, self.error[2:], self.acceleration])
+
+
+class Inputs(NamedTuple):
+    """Bounds on what drives the linear loop, beyond the steady weather and the slopes."""
+
+    force: Floats
+    drift: Floats
+    pose_noise: Floats
+    velocity_noise: Floats
+
+
+class State(NamedTuple):
+    """Bounds on the linear loop where its analysis begins: at the first command, or long ago."""
+
+    error: Floats
+    rate: Floats
+    thrust: Floats
+    observer: Floats
+    weather: Floats
+    #: What measurements from before then add to the square of the noise, as a root.
+    pose_history: Floats
+    velocity_history: Floats
+    error_rate: Floats
+    acceleration: Floats
+
+
+class Weather(NamedTuple):
+    """Bounds on the load that changes slowly, which is mostly the mean wind's and the current's."""
+
+    size: Floats
+    rate: Floats
+
+
+class Load(NamedTuple):
+    """The force's remainder is at most `base`, plus `slopes` (3, 7, n) times the size of each of
+    `Envelope.causes`, plus a drag on each axis's own rate with a slope from zero to `drag`."""
+
+    base: Floats
+    slopes: Floats
+    drag: Floats
+    #: The size of the slow load, which comes on top.
+    weather: Floats
+
+    def about(self, mean_drag: Floats) -> Floats:
+        """The slopes, once the linear loop holds this much of the drag."""
+        slopes = self.slopes.copy()
+        slopes[range(3), range(3)] += np.maximum(mean_drag, self.drag - mean_drag)
+        return slopes
+
+
+@dataclass(frozen=True, eq=False)
+class Remainder:
+    """The certificate covers `slopes` (3, 7, 1) about a drag of `mean_drag` (3, 1)."""
+
+    model: Uncertainty
+    design: PeakDesign
+    slopes: Floats
+    mean_drag: Floats
+
+    def weather(self, motion: Motion) -> Weather:
+        """Equation (8)."""
+        model, speed, step = self.model, motion.speed, self.design.knot
+        veering = speed[2] + 1 / model.change_time
+        change = motion.acceleration + speed[2] * across(speed)
+
+        def water(own: Floats, current: Floats) -> Floats:
+            excess = model.largest(own + current) - model.largest(own) + model.misfit(own)
+            return excess + model.damping @ current
+
+        # A polynomial with no negative coefficient is convex along a positive direction.
+        size, later = water(speed, self._current), speed + step * change
+        rate = water(later, self._current * (1 + step * veering)) - size
+        rate += 2 * (model.kinked(later) - model.kinked(speed))
+        ground = np.hypot(speed[0], speed[1])
+        added = 2 * speed + across(speed) / 2
+        added[2] = ground
+        air = model.wind**2 * (1 + _PLANE) / 2 + (model.wind + ground / 2) * added
+        air_rate = (model.wind + ground) * (model.wind * veering + np.hypot(change[0], change[1]))
+        return Weather(size + model.wind_gains * air, rate / step + model.wind_gains * (1 + _PLANE) * air_rate)
+
+    def load(self, envelope: Envelope, motion: Motion, weather: Floats) -> Load:
+        """Equations (6) to (8) and (10)."""
+        model, count = self.model, envelope.rate.shape[1]
+        steps = np.maximum(envelope.causes[:4], _SHORTEST_SECANT)
+        causes = (steps[:, None] * _SWITCHED_ON[..., None]).reshape(4, -1)
+        speed, acceleration = (np.tile(x + 0 * envelope.rate, len(_SWITCHED_ON.T)) for x in motion[:2])
+        growing = self._hull(causes[:3], causes[3], speed, acceleration).reshape(3, -1, count)
+        resisting = model.dissipative(speed + self._current + causes[:3]).reshape(3, -1, count)
+        axes = np.arange(3)[:, None]
+        slopes = np.zeros((3, 7, count))
+        slopes[:, :4] = (growing[axes, _AFTER] - growing[axes, _BEFORE]) / steps
+        drag = (resisting[axes, _AFTER] - resisting[axes, _BEFORE])[range(3), range(3)] / steps[:3]
+        slopes[range(3), range(3)] -= drag
+        for axis in range(2):
+            unit = np.eye(3)[:, [axis]] + 0 * envelope.rate
+            slopes[:, 4 + axis] = self._heaviest @ swing(unit, envelope.error[2])
+
+        gusts, air_slopes, air_drag = self._air(envelope, motion)
+        slopes[2, :4] += air_slopes
+        base = growing[:, 0] - model.largest(motion.speed + self._current) + gusts + model.push
+        base += model.mass_error * np.abs(model.mass) @ motion.acceleration
+        return Load(base + self._feedforward(motion), slopes, drag + air_drag, weather + 0 * drag)
+
+    def inputs(self, envelope: Envelope, motion: Motion, load: Load) -> Inputs:
+        """Equation (9). `envelope` covers this step and the one before."""
+        model = self.model
+        turn, askew = motion.speed[2], envelope.error[2]
+        ground = motion.speed + envelope.rate + model.drift
+        angle = model.pose_noise[2] + self._age_spread * (2 * ground[2] + turn)
+        velocity = model.velocity_noise + model.drift + 2 * model.rounding / self.design.knot
+        velocity = velocity + swing(ground, angle) + swing(model.velocity_noise + 0 * ground, angle + askew)
+        velocity += self._age_spread * (motion.acceleration + turn * across(motion.speed))
+        excess = np.maximum(load.about(self.mean_drag) - self.slopes, 0)
+        return Inputs(
+            force=load.base + (excess * envelope.causes).sum(axis=1),
+            drift=model.drift + turn * across(envelope.error),
+            pose_noise=self.pose_noise(envelope, motion),
+            velocity_noise=velocity,
+        )
+
+    def pose_noise(self, envelope: Envelope, motion: Motion) -> Floats:
+        travelled = self._age_spread * motion.speed
+        turned = swing(travelled + envelope.error, motion.speed[2] * self._age_spread)
+        return self.model.pose_noise + self.model.rounding + travelled + turned
+
+    def acceleration(self, envelope: Envelope, load: Load, thrust: Floats) -> Floats:
+        """Newton's law, term by term, for a thrust of this size beyond the feed-forward."""
+        model = self.model
+        force = load.base + (load.about(0 * load.drag) * envelope.causes).sum(axis=1)
+        force += model.thrust[1] * thrust + load.weather + model.damping @ envelope.rate
+        force += (self._heaviest - np.diag(np.diag(self._heaviest))) @ envelope.acceleration
+        acceleration: Floats = force / ((1 - model.mass_error) * np.diag(model.mass)[:, None])
+        return acceleration
+
+    def at_first_command(
+        self, envelope: Envelope, inputs: Inputs, load: Load, opening: Motion
+    ) -> State:
+        """Equation (11), from the first steps' bounds and the motion of the plan's first row."""
+        model, design = self.model, self.design
+        oldest, span, turn = design.ages[1], design.ages[1] + design.hold, opening.speed[2]
+        measured = np.array(design.admitted)[:, None] + model.velocity_noise + model.drift
+        window = turn * (design.smoothing[0] + 3) / 2 * design.knot
+        chords = window**2 / 2 * opening.speed[:2].sum(axis=0) * _PLANE
+        behind = oldest * opening.speed
+        offset = model.pose_noise + opening.deviation + behind + swing(behind, oldest * turn)
+        # Each round's bounds are true, and so the next round may assume them.
+        for _ in range(_START_ROUNDS):
+            askew, ground = envelope.error[2], opening.speed + envelope.rate
+            keeping = (turn + envelope.rate[2] + model.drift[2]) * across(ground + swing(ground, askew))
+            keeping += opening.acceleration + turn * across(envelope.rate)
+            acceleration = np.maximum(self.acceleration(envelope, load, opening.feedforward), keeping)
+            rate = measured + swing(opening.speed + measured, askew) + chords + span * acceleration
+            envelope = Envelope(offset + span * (rate + inputs.drift), rate, 0 * rate, acceleration)
+        return self._state(envelope, inputs, opening, 0 * rate, load.weather, oldest)
+
+    def at_any_time(self, envelope: Envelope, inputs: Inputs, opening: Motion, weather: Floats) -> State:
+        """From bounds that hold over the whole run so far, and the slow load's present size."""
+        _, _, kf, kd, bandwidth = np.abs(self.design.gains).T[..., None]
+        observer = kd * bandwidth * (envelope.error + inputs.pose_noise)
+        observer += kf * (envelope.rate + inputs.velocity_noise)
+        return self._state(envelope, inputs, opening, observer, weather, self.design.ages[1] + self.design.hold)
+
+    def _state(self, envelope: Envelope, inputs: Inputs, opening: Motion, observer: Floats, weather: Floats, age: float) -> State:
+        error_rate = envelope.rate + inputs.drift
+        pose, velocity = age * error_rate, age * envelope.acceleration
+        return State(
+            envelope.error,
+            envelope.rate,
+            np.maximum(envelope.feedback, opening.feedforward),
+            observer,
+            weather + 0 * observer,
+            np.sqrt(pose * (pose + 2 * inputs.pose_noise)),
+            np.sqrt(velocity * (velocity + 2 * inputs.velocity_noise)),
+            error_rate,
+            envelope.acceleration,
+        )
+
+    def _hull(self, rate: Floats, askew: Floats, speed: Floats, acceleration: Floats) -> Floats:
+        """The polynomial of equations (6) and (7). None of its coefficients is negative."""
+        model = self.model
+        through_water = speed + rate + self._current
+        turned = swing(through_water, askew)
+        spin = speed[2] * across(rate)
+        stray = spin + swing(acceleration + spin, askew) + self._current / model.change_time
+        stray += model.drift[2] * across(through_water + turned)
+        water = model.largest(through_water + turned) + model.damping @ turned
+        total: Floats = self._heaviest @ stray + water
+        return total
+
+    def _air(self, envelope: Envelope, motion: Motion) -> tuple[Floats, Floats, Floats]:
+        """Equation (8): what gusts and the error add to the slow load, the
+        slopes of the yaw moment, and the drag."""
+        model, gains = self.model, self.model.wind_gains
+        unsteady = model.gust + model.drift[0]
+        steady = model.wind + np.hypot(motion.speed[0], motion.speed[1])
+        fastest = steady + unsteady + np.hypot(envelope.rate[0], envelope.rate[1])
+        # Air from the side adds little to a force where the gust adds the most.
+        oblique = across(envelope.rate) + fastest * envelope.error[2]
+        sideways = np.minimum(oblique, oblique**2 / (3 * unsteady + 1e-300))
+        load = gains * ((steady + unsteady / 2) * (1 + _PLANE) * unsteady + fastest * sideways * _PLANE)
+        on_yaw = gains[2] * np.array([fastest, fastest, 0 * fastest, fastest**2])
+        return load, on_yaw, 2 * gains * fastest * _PLANE
+
+    def _feedforward(self, motion: Motion) -> Floats:
+        """Equation (10)."""
+        model, design = self.model, self.design
+        ahead = design.lead - design.hold / 2
+        lateness = design.hold / 2 + max(
+            ahead - lag + 2 * lag * math.exp(-ahead / lag) if lag else ahead for lag in model.lags
+        )
+        forgotten = 8 * math.exp(-LAG_MEMORY) * bool(model.lags[1])
+        floor = (forgotten + _FORCE_ROUNDING) * model.limit
+        floor = floor + 4 * np.abs(model.mass) @ model.rounding / design.knot**2
+        late = model.thrust[1] * (lateness * motion.feedforward_rate + floor)
+        return late + (1 - model.thrust[0]) * motion.feedforward
+
+    @cached_property
+    def _heaviest(self) -> Floats:
+        return (1 + self.model.mass_error) * np.abs(self.model.mass)
+
+    @cached_property
+    def _current(self) -> Floats:
+        return self.model.current * _PLANE
+
+    @property
+    def _age_spread(self) -> float:
+        return (self.design.ages[1] - self.design.ages[0]) / 2

@@ -1,0 +1,1 @@
+"""The default funnel: gains tuned for the peak-to-peak bound of docs/proof.md."""

@@ -1,0 +1,142 @@
+"""What the gains are tuned for. Every rule is a ratio of the vessel's own lengths, forces and
+times, so a model and its full-size ship get the same design."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from hier_docking.arrays import Floats
+from hier_docking.controller.funnel import Speeds
+from hier_docking.controller.tube.motion import Motion, of_table, sustained
+from hier_docking.controller.tube.uncertainty import Uncertainty
+
+# The bound under way may be this many times the bound at rest, or wider than it by this many
+# hull lengths and radians, whichever is more.
+_WIDENING = np.array([[1.7], [2.0]])
+_EXTRA_WIDTH = np.array([[0.02], [0.004]])
+# At the usual pace, drag takes this share of the surge force, and speeding up takes this.
+_DRAG_SHARE, _ACCELERATION_SHARE = 0.4, 0.2
+# In m/s^2. Stronger thrusters than this buy tightness, not speed.
+_BRISK = 0.6
+# The usual pace is reached within this many lengths, and turns have this radius in lengths.
+_RUN_UP, _TURNING_RADIUS = 1.5, 6.0
+# A smaller bound, in lengths and radians, is not worth more gain.
+_NEGLIGIBLE = np.array([[0.002], [0.001]])
+
+
+class Room(NamedTuple):
+    """What the berth leaves: the error along surge, sway and yaw as (3, 1), and the hull's
+    distance from the shore. `arm` is how far the hull reaches from its origin."""
+
+    errors: Floats
+    clearance: float
+    arm: float
+
+    def used(self, at_rest: Floats) -> Floats:
+        """The share that these errors take of each, with the shape (4, n)."""
+        radius, angle = radius_and_angle(at_rest)
+        return np.vstack([at_rest / self.errors, (radius + self.arm * angle) / self.clearance])
+
+
+class Duty(Protocol):
+    """A motion in which the force must suffice, and the price of its bounds. `free` holds the
+    duty's own variables, with shape (k, n)."""
+
+    @property
+    def free(self) -> Sequence[tuple[float, float, float]]:
+        """The first guess, the least and the most value of each variable."""
+
+    @property
+    def rest(self) -> Sequence[float]:
+        """The variables with which a run starts."""
+
+    def motion(self, model: Uncertainty, free: Floats) -> Motion: ...
+
+    def opening(self, model: Uncertainty) -> Motion:
+        """The motion of a plan's first row."""
+
+    def cost(self, under_way: Floats, at_rest: Floats, free: Floats) -> Floats:
+        """From the bound under way (2, n), and the error on each axis at rest (3, n)."""
+
+
+@dataclass(frozen=True)
+class Replay:
+    """Follow a table's held inputs at the scenario's own speeds, as closely as possible. The
+    variables are the smoothing of the position and of the heading."""
+
+    speeds: Speeds
+    knot: float
+    length: float
+    free: Sequence[tuple[float, float, float]]
+    #: How much the bound at rest counts beside that under way.
+    rest_weight: float
+
+    @property
+    def rest(self) -> Sequence[float]:
+        return [most for _, _, most in self.free]
+
+    def opening(self, model: Uncertainty) -> Motion:
+        return of_table(model, self.knot, np.ones((2, 1)), np.array(self.speeds)[..., None])[1]
+
+    def motion(self, model: Uncertainty, free: Floats) -> Motion:
+        return of_table(model, self.knot, free, np.array(self.speeds)[..., None])[0]
+
+    def cost(self, under_way: Floats, at_rest: Floats, free: Floats) -> Floats:
+        return _size(under_way, self.length) + self.rest_weight * _size(radius_and_angle(at_rest), self.length)
+
+
+@dataclass(frozen=True)
+class Cruise:
+    """Fit the berth at rest, and leave as much as possible for speed. The variable is the pace."""
+
+    knot: float
+    length: float
+    room: Room
+    speed: float
+    acceleration: float
+    free: Sequence[tuple[float, float, float]] = ((0.08, 0.02, 1.2),)
+    rest: Sequence[float] = (0.01,)
+
+    @classmethod
+    def of(cls, model: Uncertainty, knot: float, length: float, room: Room) -> "Cruise":
+        acceleration = _ACCELERATION_SHARE * min(model.limit[0, 0] / model.mass[0, 0], _BRISK)
+        speeds = math.sqrt(2 * acceleration * _RUN_UP * length) * np.linspace(0.01, 1, 100)
+        drag = model.nominal(np.outer([1, 0, 0], speeds))[0]
+        speed = speeds[max(np.count_nonzero(drag <= _DRAG_SHARE * model.limit[0]) - 1, 0)]
+        return cls(knot, length, room, min(speed, model.speed_limit / 2), acceleration)
+
+    def motion(self, model: Uncertainty, free: Floats) -> Motion:
+        speed = self.speed * free[0]
+        turn = speed / (_TURNING_RADIUS * self.length)
+        ramp = self.speed / self.acceleration / 2
+        acceleration = np.array([self.acceleration * free[0], turn * speed, turn / ramp])
+        speeds = np.array([speed, speed / 15, turn])
+        return sustained(model, self.knot, speeds, acceleration, acceleration / ramp, 0 * speeds)
+
+    def opening(self, model: Uncertainty) -> Motion:
+        return self.motion(model, np.zeros((1, 1)))
+
+    def cost(self, under_way: Floats, at_rest: Floats, free: Floats) -> Floats:
+        # The first term rises steeply as the berth fills, and the second once the bound under
+        # way is wider than plans may have.
+        crowding = np.log1p(self.room.used(at_rest) ** 14).sum(axis=0)
+        excess = np.maximum(np.log(under_way / widest(radius_and_angle(at_rest), self.length)), 0)
+        penalty: Floats = 3 * crowding + 20 * (excess**2).sum(axis=0)
+        return penalty + 0.4 * _size(radius_and_angle(at_rest), self.length) - np.log(free[0])
+
+
+def widest(at_rest: Floats, length: float) -> Floats:
+    """The bound that plans may have under way, for a bound at rest of shape (2, n)."""
+    return np.maximum(_WIDENING * at_rest, at_rest + _EXTRA_WIDTH * [[length], [1]])
+
+
+def radius_and_angle(errors: Floats) -> Floats:
+    return np.array([np.hypot(errors[0], errors[1]), errors[2]])
+
+
+def _size(bound: Floats, length: float) -> Floats:
+    size: Floats = np.array([1, 0.5]) @ np.log(bound + _NEGLIGIBLE * [[length], [1]])
+    return size

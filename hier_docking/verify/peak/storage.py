@@ -1,0 +1,227 @@
+"""From a certificate's multipliers to the weights of equation (12).
+
+The storage function of equation (16) solves a Riccati equation, which is integrated here as a
+piecewise Taylor polynomial. What that polynomial leaves of the equation, rounding included, is
+bounded entry by entry and charged to the bound. So no step relies on being accurate.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hier_docking.arrays import Floats
+from hier_docking.exact.arithmetic import require
+from hier_docking.verify.peak.loop import FREE_STATES, STATES, Loop
+
+_DEGREE = 7
+# A step is kept if what it leaves is less than this share of the bound.
+_TOLERANCE = 1e-4
+# A storage function this many times its bound has escaped.
+_ESCAPED = 1e6
+_MOST_STEPS, _TICKS = 10_000, 1 << 14
+# Far more than the relative rounding of the short sums here, and of the loop's own coefficients.
+_ROUNDING = 1e-11
+# The cost of the entries is taken to be this much less than it is, so that its factor is safe.
+_FACTOR_MARGIN = 1e-4
+
+
+class Storage(NamedTuple):
+    """Bounds on a storage function by case and bin, with one more bin for the horizon.
+
+    It is at most `constant`, plus `linear` times the sizes of the free states, plus the square of
+    `quadratic` times them. `residue`, by case, weighs the largest squares of the fields of `State`.
+    """
+
+    constant: Floats
+    linear: Floats
+    quadratic: Floats
+    residue: Floats
+
+
+class Case(NamedTuple):
+    """One block at one vertex. Arrays are by bin, where bin 0 is the present instant."""
+
+    loop: Loop
+    #: The output's linear form, or zeros if it belongs to another block.
+    output: Floats
+    #: The multipliers of equation (15) for this block's entries and signals.
+    prices: Floats
+    #: The same, but zero for the entries that bin 0 leaves out.
+    charged: Floats
+    sizes: Floats
+    #: Each entry's typical size, but for its own block's signals.
+    inputs: Floats
+    #: What the other block charges this one's signals, times the signals' sizes.
+    coupling: Floats
+    #: Typical sizes of the fields of `State` and of the output, which only set the units.
+    states: Floats
+    bound: float
+
+
+def solve_storage(cases: list[Case], widths: Floats) -> Storage:
+    """For cases of one block. Raises CertificateError if there is no storage function."""
+    loops, *fields = zip(*cases, strict=True)
+    loop = Loop(*map(np.array, zip(*loops, strict=True)))
+    output, prices, charged, sizes, inputs, coupling, states, bound = map(np.array, fields)
+    allowed = inputs + sizes @ loop.slopes.swapaxes(1, 2)
+    owed = (charged @ loop.slopes + coupling) / sizes
+    owed[:, 1:] += (prices / allowed)[:, 1:] @ loop.variances
+    charges = _charges(owed, loop.windows, widths)
+
+    # In these units, every state and every entry is of about size one.
+    one = loop.state_bounds.shape[1]
+    state_sizes = (loop.state_bounds @ states[..., None])[..., 0]
+    units = np.hstack([state_sizes, np.ones((len(cases), 1)), allowed.max(axis=1)])
+    units = np.exp2(np.round(np.log2(units)))[:, None]
+    rates = loop.rates * units / units[..., : one + 1].swapaxes(1, 2)
+    signals, costs = loop.signals * units, prices / allowed * units[..., one + 1 :] ** 2 * (1 - _ROUNDING)
+
+    reward = np.zeros((len(cases), units.shape[-1], units.shape[-1]))
+    reward[:, one] = output * units[:, 0] / 2
+    present = _Stage(0 * rates, signals, charges[:, 0], costs[:, 0], reward + reward.swapaxes(1, 2))
+    integrator = _Integrator(present, widths[1] / 8, bound)
+    peaks = [np.abs(integrator.storage)]
+    for k in range(1, len(widths)):
+        stage = _Stage(rates, signals, charges[:, k], costs[:, k], 0 * reward)
+        peaks.append(integrator.advance(stage, widths[k]))
+    extremes = np.stack([*peaks, np.abs(integrator.storage)], axis=1) * (1 + _ROUNDING)
+
+    free = np.flatnonzero(np.arange(one) % STATES < FREE_STATES)
+    # A square of a sum is at most the sum of its weights times their mean square.
+    residue = integrator.residue[:, :one] * state_sizes / units[:, 0, :one] ** 2
+    return Storage(
+        constant=extremes[..., one, one] + integrator.residue[:, one:],
+        linear=2 * extremes[..., one, free] / units[..., free],
+        quadratic=_roots(extremes[..., free, :][..., free]) / units[..., free],
+        residue=(residue[:, None] @ loop.state_bounds)[:, 0] / states,
+    )
+
+
+def near(widths: Floats, window: Floats | float) -> Floats:
+    """Whether bin j (the second index) reaches bin k (the first), if it looks this far back."""
+    ends = np.cumsum(widths)
+    since = np.maximum((ends - widths)[:, None] - ends, 0) * (1 - _ROUNDING)
+    return np.tri(len(widths)) * (since <= window)
+
+
+def _charges(owed: Floats, windows: Floats, widths: Floats) -> Floats:
+    """The weight on each signal's square in each bin. A signal with a window is charged for every
+    bin that can see it."""
+    charges = owed.copy()
+    for signal in np.flatnonzero(windows.any(axis=0)):
+        own, spans = owed[..., signal], windows[:, signal]
+        for k, reaches in enumerate(near(widths, spans.max()) > 0):
+            instant = own[:, 0] * reaches[0] / np.where(spans > 0, spans, np.inf)
+            charges[:, k, signal] = (own[:, 1:][:, reaches[1:]].max(axis=1) + instant) if k else 0
+    return charges * (1 + _ROUNDING)
+
+
+def _roots(sizes: Floats) -> Floats:
+    """A vector r with r[i] r[j] >= sizes[i, j], so that |x' P x| is at most (r' |x|)^2."""
+    diagonal = np.sqrt(np.diagonal(sizes, axis1=-2, axis2=-1)) + 1e-150
+    excess = (sizes / diagonal[..., None] / diagonal[..., None, :]).max(axis=-1)
+    roots: Floats = diagonal * np.sqrt(excess)
+    return roots
+
+
+class _Stage:
+    """The Riccati equation of one bin: P' = P A + A' P + Q + (P B + N)(P B + N)'."""
+
+    def __init__(
+        self, rates: Floats, signals: Floats, charges: Floats, costs: Floats, reward: Floats
+    ) -> None:
+        n = rates.shape[1]
+        weighted = signals.swapaxes(1, 2) * charges[:, None]
+        form = reward + weighted @ signals
+        size = np.abs(reward) + np.abs(weighted) @ np.abs(signals)
+        cost = costs[..., None] * np.eye(costs.shape[1]) - form[:, n:, n:]
+        try:
+            factor = np.linalg.inv(np.linalg.cholesky(cost)).swapaxes(1, 2) * (1 + _FACTOR_MARGIN)
+        except np.linalg.LinAlgError:
+            require(False, "a multiplier is too small for what its entry feeds through")
+        # With T' R T >= I, the entries can gain |T' b|^2 at most from 2 v' b - v' R v.
+        wide = np.abs(factor)
+        defect = np.abs(factor.swapaxes(1, 2) @ cost @ factor - (1 + 2 * _FACTOR_MARGIN) * np.eye(costs.shape[1]))
+        defect += _ROUNDING * wide.swapaxes(1, 2) @ (np.abs(cost) + 2 * size[:, n:, n:]) @ wide
+        require(defect.sum(axis=2).max() < _FACTOR_MARGIN, "the multipliers are too ill-conditioned")
+        self.flow = np.concatenate([rates[..., :n], rates[..., n:] @ factor], axis=2)
+        self.source = np.concatenate([form[:, :n, :n], form[:, :n, n:] @ factor], axis=2)
+        # The same with no cancellation, which bounds the rounding.
+        self.flow_size = np.concatenate([np.abs(rates[..., :n]), np.abs(rates[..., n:]) @ wide], axis=2)
+        self.source_size = np.concatenate([size[:, :n, :n], size[:, :n, n:] @ wide], axis=2)
+
+    def rounding(self, storage_size: Floats) -> Floats:
+        """Row sums of a bound on the rounding of the right-hand side."""
+        n = storage_size.shape[1]
+        size = storage_size @ self.flow_size + self.source_size
+        linear, gain = size[..., :n], size[..., n:]
+        total: Floats = linear.sum(axis=1) + linear.sum(axis=2) + (gain * gain.sum(axis=1)[:, None]).sum(axis=2)
+        return _ROUNDING * total
+
+
+class _Integrator:
+    """`residue` holds the row sums of all that the polynomial has left of the equation."""
+
+    def __init__(self, present: _Stage, step: float, bound: Floats) -> None:
+        n = present.source.shape[1]
+        gain = present.source[..., n:]
+        storage = present.source[..., :n] + gain @ gain.swapaxes(1, 2)
+        self.storage = (storage + storage.swapaxes(1, 2)) / 2
+        self.residue = present.rounding(0 * storage)
+        self._allowance = _TOLERANCE * bound
+        self._step, self._steps = step, 0
+
+    def advance(self, stage: _Stage, width: float) -> Floats:
+        """Integrate over a bin, and return the largest size of each entry of P within it."""
+        peak, remaining = np.abs(self.storage), _TICKS
+        while remaining:
+            self._steps += 1
+            # Steps are whole ticks, so that they add up to the bin exactly.
+            ticks = math.ceil(remaining / math.ceil(remaining * width / _TICKS / self._step))
+            step = width * ticks / _TICKS
+            require(self._steps < _MOST_STEPS and self._step > 4 * width / _TICKS and np.abs(self.storage).max(axis=(1, 2)).dot(1 / self._allowance) < _ESCAPED / _TOLERANCE, "the storage function escapes")
+            terms, left = _taylor(stage, self.storage, step)
+            used = np.nan_to_num((left.sum(axis=1) / self._allowance).max(), nan=math.inf)
+            self._step = step * min(max(0.85 * (used + 1e-9) ** (-1 / (_DEGREE + 1)), 0.1), 2)
+            if used > 1:
+                continue
+            sizes, self.storage = np.abs(terms), terms.sum(axis=0)
+            size = sizes.sum(axis=0)
+            self.residue += left + step * stage.rounding(size) + _ROUNDING * size.sum(axis=2)
+            # A polynomial lies within its chord, widened by its higher terms.
+            chord = np.maximum(sizes[0], np.abs(self.storage))
+            peak = np.maximum(peak, chord + np.tensordot(_BULGE, sizes[2:], 1))
+            remaining -= ticks
+        return peak
+
+
+# The most that s - s^k reaches between 0 and 1, rounded up.
+_BULGE = np.array([(1 - 1 / k) * k ** (-1 / (k - 1)) + 1e-9 for k in range(2, _DEGREE + 1)])
+_POWERS = np.add.outer(range(_DEGREE + 1), range(_DEGREE + 1))
+# The integral of s^(i + j) over the step, for the products that the polynomial leaves out.
+_LEFT_OUT = (_POWERS >= _DEGREE) / (_POWERS + 1)
+
+
+def _taylor(stage: _Stage, storage: Floats, step: float) -> tuple[Floats, Floats]:
+    """The terms of P over one step, and the row sums of the integral of what they leave."""
+    n = storage.shape[1]
+    terms = np.empty((_DEGREE + 1, *storage.shape))
+    gains = np.empty((len(storage), n, _DEGREE + 1, stage.flow.shape[2] - n))
+    terms[0] = storage
+    for k in range(_DEGREE + 1):
+        moved = terms[k] @ stage.flow
+        gains[:, :, k] = moved[..., n:] + (stage.source[..., n:] if k == 0 else 0)
+        half = moved[..., :n]
+        if k == _DEGREE:
+            break
+        for i in range(k // 2 + 1):
+            product = gains[:, :, i] @ gains[:, :, k - i].swapaxes(1, 2)
+            half = half + (product if 2 * i < k else product / 2)
+        if k == 0:
+            half = half + stage.source[..., :n] / 2
+        terms[k + 1] = (half + half.swapaxes(1, 2)) * (step / (k + 1))
+    wide = np.abs(gains)
+    left = np.abs(half + half.swapaxes(1, 2)).sum(axis=2) / (_DEGREE + 1)
+    left += (wide * (_LEFT_OUT @ wide.sum(axis=1))[:, None]).sum(axis=(2, 3))
+    return terms, step * left * (1 + _ROUNDING)
