@@ -18,6 +18,7 @@ class Run:
 
     def __init__(self, controller: Solution, plan: Plan) -> None:
         self.controller, self.plan = controller, plan
+        self._memory: list[float] | None = None
 
     def force(self, t: float, state: ArrayLike) -> Floats:
         """Surge force, sway force and yaw moment, within the limit; zero if an argument is
@@ -26,7 +27,9 @@ class Run:
         row = self.plan.index(t)
         law = self._funnel(row).law
         if is_usable(t, *measured):
-            force = law.kernel(law.parameters, self.plan.row_lists, row, t, measured)
+            if self._memory is None:
+                self._memory = [0.0] * law.memory_size
+            force = law.kernel(law.parameters, self._memory, self.plan.row_lists, row, t, measured)
             if math.isfinite(sum(force)):
                 return np.array(force)
         return np.zeros(3)

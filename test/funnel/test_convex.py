@@ -179,7 +179,7 @@ def extreme_residuals(scenario, funnel, random):
     noise = loop.noise
     spread = [*[noise.position] * 2, noise.heading, *[noise.velocity] * 2, noise.yaw_rate]
     state = np.append(pose, twist) + signs(spread)
-    force = np.array(funnel.law.kernel(funnel.law.parameters, rows, 0, commanded, state))
+    force = np.array(funnel.law.kernel(funnel.law.parameters, [], rows, 0, commanded, state))
 
     rate_now = rate + (now - measured) * on_rim(axes["acceleration"])
     rate_now /= np.maximum([*[np.hypot(*rate_now[:2])] * 2, abs(rate_now[2])] / axes["rate"], 1)

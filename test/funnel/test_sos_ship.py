@@ -74,7 +74,7 @@ def sail(scenario, funnel, plan, start, seed):
         seen.append(state + np.r_[0, 0, 0, turn.T @ current] + signs[6:] * blur)
         if tick == due:
             measured = seen[max(tick - random.choice([0, 1, 1]), 0)].tolist()
-            force = law.kernel(law.parameters, plan.row_lists, plan.index(t), t, measured)
+            force = law.kernel(law.parameters, [], plan.row_lists, plan.index(t), t, measured)
             due += random.choice([1, 2, 2])
             yield t, state, measured, force
         resistance = tensor @ v @ v + damping * np.array(vessel.damping) @ v
@@ -114,7 +114,7 @@ def test_the_derived_push_and_room_cover_the_plant_at_the_envelopes_edge(scenari
         asked = -np.array([gains[0][1], gains[0][1], gains[1][1]]) * (y - held)
         if math.hypot(*asked[:2]) > command[0] or abs(asked[2]) > command[1]:
             continue
-        force = np.array(law.kernel(unlimited, [[0, 0, 0, 0, *held, 0]], 0, 0, [0, 0, 0, *y]))
+        force = np.array(law.kernel(unlimited, [], [[0, 0, 0, 0, *held, 0]], 0, 0, [0, 0, 0, *y]))
         own = np.diag(inertia) * asked + np.diag(drag) * (y - held)
         most_rest = np.maximum(most_rest, np.abs(force - own))
 

@@ -105,7 +105,7 @@ def test_the_compiled_loop_is_the_law_that_runs_aboard(shipped):
     _, passage = trials.draw(3, np.random.default_rng(3))
     run = controller.start(passage.start)
 
-    def aboard(parameters, rows, row, t, state):
+    def aboard(parameters, memory, rows, row, t, state):
         return tuple(run.force(t, state))
 
     passage = passage._replace(holds=300, amended_at=np.inf)
@@ -119,7 +119,7 @@ def test_an_edited_law_is_compiled_afresh(shipped_file, tmp_path):
     law = (
         "from hier_docking.portable import portable\n"
         "@portable\n"
-        "def kernel(parameters, rows, row, t, state): return {}, 0.0, 0.0\n"
+        "def kernel(parameters, memory, rows, row, t, state): return {}, 0.0, 0.0\n"
     )
     script = (
         "import sys, numpy as np, hier_docking as hd, law\n"

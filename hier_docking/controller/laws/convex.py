@@ -22,6 +22,7 @@ _REACH_FACTOR = 2
 class ConvexLaw:
     def __init__(self, design: dict[str, Any], period: float) -> None:
         self.kernel: Kernel = force
+        self.memory_size = 0
         self._period = period
         self._channels: list[dict[str, Any]] = design["channels"]
         self.parameters: list[float] = []
@@ -79,7 +80,7 @@ def measured_errors(
 
 @portable
 def force(
-    p: Numbers, rows: Numbers, active: int, t: float, state: Numbers
+    p: Numbers, memory: Numbers, rows: Numbers, active: int, t: float, state: Numbers
 ) -> tuple[float, float, float]:
     knot = nearest_knot(rows, active, t)
     error, rate, heading_error, yaw_rate_error = measured_errors(p, rows, knot, t, state)

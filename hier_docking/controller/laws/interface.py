@@ -5,15 +5,17 @@ from typing import Protocol
 
 from hier_docking.controller.plan import Numbers, Plan
 
-Kernel = Callable[[Numbers, Numbers, int, float, Numbers], tuple[float, float, float]]
+Kernel = Callable[[Numbers, Numbers, Numbers, int, float, Numbers], tuple[float, float, float]]
 
 
 class Law(Protocol):
     """What runs aboard for one funnel."""
 
-    #: Portable (parameters, plan rows, active row, t, measured state) -> force within the limit.
+    #: Portable (parameters, memory, plan rows, active row, t, measured state) -> limited force.
     kernel: Kernel
     parameters: list[float]
+    #: How many numbers the kernel keeps between calls. They are zero at the start of a run.
+    memory_size: int
 
     def admits(self, velocity: Sequence[float], held: Sequence[float]) -> bool:
         """Whether a vessel at this measured velocity is surely in the funnel of a reference

@@ -30,6 +30,7 @@ _REACH_FACTOR = 1.25
 class SosLaw:
     def __init__(self, design: dict[str, Any]) -> None:
         self.kernel: Kernel = force
+        self.memory_size = 0
         self._channels: list[dict[str, Any]] = design["channels"]
         self.parameters: list[float] = []
         for law in self._channels:
@@ -73,7 +74,7 @@ def _errors(
 
 @portable
 def force(
-    p: Numbers, rows: Numbers, active: int, t: float, state: Numbers
+    p: Numbers, memory: Numbers, rows: Numbers, active: int, t: float, state: Numbers
 ) -> tuple[float, float, float]:
     error, rate, askew, yaw_rate, centripetal = _errors(rows[active], t, state)
     error *= min(1.0, p[_REACH] / max(abs(error), 1e-300))

@@ -38,6 +38,7 @@ class Rig(NamedTuple):
 
     parameters: Floats
     offsets: Ints
+    memory_size: int
     sizes: Floats
     dt: float
     hold: int
@@ -74,6 +75,7 @@ def rig_for(controller: Controller, scale: float) -> Rig:
     return Rig(
         parameters=np.concatenate([law.parameters for law in laws], dtype=float),
         offsets=np.cumsum([0] + [len(law.parameters) for law in laws]),
+        memory_size=max(law.memory_size for law in laws),
         sizes=np.concatenate([current, force, current, pose_noise, velocity_noise], dtype=float),
         dt=1 / timing.rate / hold,
         hold=hold,
@@ -91,7 +93,7 @@ def sail(kernel: Kernel, rig: Rig, passage: Passage, rng: Any) -> Floats:
     track = np.zeros((first + passage.holds * rig.hold + 1, COLUMNS))
     weights = np.sign(rng.random(foe.CHANNELS) - 0.5) * (adversary.tactic != foe.SCRIPTED)
     x = _first_state(rig, passage, weights, _age(rig, adversary, rng), first)
-    measured = np.empty(6)
+    measured, memory = np.empty(6), np.zeros(rig.memory_size)
     command = thrust = error = (0.0, 0.0, 0.0)
     row, swept, amended = 0, 0.0, False
     due = first + (int(rng.random() * (rig.hold + 1)) if adversary.timing == foe.ERRATIC else 0)
@@ -126,7 +128,7 @@ def sail(kernel: Kernel, rig: Rig, passage: Passage, rng: Any) -> Floats:
                 measured[3], measured[4], measured[5] = rng.random(), rng.random(), rng.random()
             funnel = int(rows[row, FUNNEL])
             law = rig.parameters[rig.offsets[funnel] : rig.offsets[funnel + 1]]
-            command = kernel(law, rows, row, t, measured)
+            command = kernel(law, memory, rows, row, t, measured)
             due += 1 + int(rng.random() * rig.hold) if adversary.timing == foe.ERRATIC else rig.hold
         flow = _flow(rig, passage, weights, x, t + dt / 2)
         ground = with_current(x, flow.current, 1.0)
