@@ -7,9 +7,11 @@ message says it does, and what has no field is spelt out in the name of the only
     vessel?controller=<digest>&cause=start&arrives=1&turns=0&funnels=0.1_12.0
 
 `funnels` lists row.funnel wherever the funnel changes. `turns` counts the whole turns in
-the first heading, which a quaternion cannot hold; later ones follow from the yaw rates.
+the first heading, which a quaternion cannot hold; later ones follow from the yaw rates. A plan
+with a bound of its own adds `tube`: its rows as little-endian doubles, in URL-safe base64.
 """
 
+import base64
 import math
 from typing import cast, get_args
 from urllib.parse import parse_qsl, urlencode
@@ -27,6 +29,9 @@ from hier_docking.messages.read import NANOSECONDS, Message
 
 FRAME_ID = "map_ned"
 
+# Time, position bound, heading bound and room.
+_TUBE_ROW = np.dtype(("<f8", 4))
+
 
 def reference_message(builder: Builder, reference: Reference) -> Message:
     rows = reference.plan.row_lists
@@ -43,6 +48,8 @@ def reference_message(builder: Builder, reference: Reference) -> Message:
         "turns": round((rows[0][HEADING] - first_heading) / math.tau),
         "funnels": "_".join(changes),
     }
+    if (tube := reference.plan.tube) is not None:
+        label["tube"] = base64.urlsafe_b64encode(tube.astype("<f8").tobytes()).decode()
     return builder.new(
         "trajectory_msgs/MultiDOFJointTrajectory",
         header=builder.header(round(reference.start * NANOSECONDS), FRAME_ID),
@@ -61,7 +68,8 @@ def read_reference(message: Message) -> Reference:
         if not np.isfinite(rows).all() or (np.diff(rows[:, TIME]) < 0).any():
             raise ValueError("its points are not finite and in order")
         _restore_turns(rows, int(label["turns"]))
-        plan = Plan(rows, arrives=label["arrives"] == "1")
+        tube = _read_tube(label["tube"]) if "tube" in label else None
+        plan = Plan(rows, label["arrives"] == "1", tube)
         if label["cause"] not in get_args(Cause):
             raise ValueError("its cause is unknown")
         start = read.seconds(message.header.stamp)
@@ -86,6 +94,15 @@ def _row(point: Message) -> list[float]:
     pose = NED.state(read.xyz(transform.translation), read.xyzw(transform.rotation))[:3]
     time = read.seconds(point.time_from_start)
     return [time, *pose, held.linear.x, held.linear.y, held.angular.z, math.nan]
+
+
+def _read_tube(text: str) -> Floats:
+    tube = np.frombuffer(base64.b64decode(text, "-_", validate=True), _TUBE_ROW).astype(float)
+    times, bounds = tube[:, 0], tube[:, 1:3]
+    sound = np.isfinite(tube[:, :3]).all() and (np.diff(times) >= 0).all() and (bounds > 0).all()
+    if not (len(tube) and sound) or np.isnan(tube).any():
+        raise ValueError("its tube is not positive bounds at finite times in order")
+    return tube
 
 
 def _fill_funnels(rows: Floats, changes: str) -> None:

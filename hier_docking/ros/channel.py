@@ -40,6 +40,8 @@ class Heartbeat(BaseModel):
     connected: bool = False
     #: Planner and tracker: whether work is going on that a lock-step simulation must wait for.
     busy: bool = False
+    #: Planner: whether it knows that the simulator waits for it.
+    lock_step: bool = False
     following: Following = ""
     #: Tracker: how many starts it has answered, and why it refused the last, if it did.
     starts: int = 0

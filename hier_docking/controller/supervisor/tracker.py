@@ -196,10 +196,11 @@ class Tracker:
         self.monitor.restart(reference.start)
         self._fault, self._fallback, self._level = {}, None, 0.0
         self._now = max(now, self._now)
-        self._adopt(reference)
+        self.reference, self._run = reference, Run(self.controller, reference.plan)
 
     def _amend(self, now: float, reference: Reference) -> None:
         assert self.reference is not None
+        assert self._run is not None
         if self.reference.cause == "hold" and reference.cause == "replan":
             raise RefusedError("the operator holds the vessel until the next start")
         # The law looks ahead; as far as it may have, both plans have to be one.
@@ -209,10 +210,8 @@ class Tracker:
         change[:, 2] = wrap(change[:, 2])
         if np.abs(change).max() > 1e-6 * self.tolerances.length:
             self.monitor.note(now, "reference", "a change of reference came too late")
-        self._adopt(reference)
-
-    def _adopt(self, reference: Reference) -> None:
-        self.reference, self._run = reference, Run(self.controller, reference.plan)
+        self.reference = reference
+        self._run.amend(reference.plan)  # The law's observer goes on.
 
     def _supervise(self, now: float, state: Sequence[float]) -> None:
         if self._fallback:

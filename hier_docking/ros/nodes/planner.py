@@ -1,8 +1,12 @@
 """The planner: the operator's start, goals and obstacles in, the reference out."""
 
+import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
+from functools import partial
+from queue import Empty, SimpleQueue
+from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.serialization import deserialize_message
@@ -11,7 +15,7 @@ from std_srvs.srv import Trigger
 from hier_docking.arrays import Floats
 from hier_docking.controller.supervisor.estimation.estimator import Estimator
 from hier_docking.controller.supervisor.planner import Planner
-from hier_docking.controller.supervisor.reference import Reference
+from hier_docking.controller.supervisor.reference import INSTANT, Reference
 from hier_docking.controller.supervisor.status import RefusedError, Report
 from hier_docking.errors import HierDockingError, InputError
 from hier_docking.messages.read import Message
@@ -27,6 +31,9 @@ from hier_docking.ros.nodes.loop_node import LoopNode
 from hier_docking.ros.settings import PlannerSettings
 from hier_docking.synthesis.on_demand import replan
 
+#: A time on the clock, and the state that was in use then.
+Measured = tuple[float, Sequence[float]]
+
 
 class PlannerNode(LoopNode[PlannerSettings]):
     """Only the worker's thread changes `planner`, so that planning never delays a heartbeat."""
@@ -38,7 +45,9 @@ class PlannerNode(LoopNode[PlannerSettings]):
         self.estimator = Estimator(self.tolerances, bool(settings.witness_topic))
         self._tracker = self.peers["tracker"]
         self._starting = False
-        self._last_tick = 0.0
+        self._last_tick = self._last_stamp = 0.0
+        #: Where the worker waits for the next usable state, if it does.
+        self._wants_state: SimpleQueue[Measured] | None = None
         self._tf = tf.Listener(self)
         publishes_tf = settings.publish_tf and is_installed(tf.TF[0])
         self._broadcaster = tf.Broadcaster(self, self._tf) if publishes_tf else None
@@ -50,7 +59,7 @@ class PlannerNode(LoopNode[PlannerSettings]):
         self.create_service(
             Trigger, "start", self._start, callback_group=MutuallyExclusiveCallbackGroup()
         )
-        self.every(PATIENCE / 10, self.operator.catch_up)  # Simulated time may stand still.
+        self.every(PATIENCE / 10, self._attend)  # Simulated time may stand still.
         if actions.are_available():
             actions.DockingActions(self, self.planner, self.operator, self.begin_run)
 
@@ -62,22 +71,39 @@ class PlannerNode(LoopNode[PlannerSettings]):
     def tick(self, now: float) -> None:
         if now < self._last_tick:
             self.estimator.forget()
-        self._last_tick = now
+        stamp = now - self.estimator.age(now)
+        is_new, self._last_stamp, self._last_tick = stamp > self._last_stamp + INSTANT, stamp, now
+        if (waiting := self._wants_state) and is_new and (state := self._state(now)):
+            waiting.put((now, state))
+            return  # The first command is due soon, so the worker gets the interpreter.
         self._tf.catch_up()
+        self._attend(self.publish_report(now))
+
+    def _attend(self, draws: bool = False) -> None:
+        """Take up what was waiting: orders, the end of a run, and a finished plan."""
         self.operator.catch_up()
-        reported = self.publish_report(now)
         if self.worker.busy or self._starting:
             return
+        now, frame_id = self.now(), self.sensor.frame_id
         if self.planner.reference and self._tracker.last.following != "reference":
             self._plan(lambda: self.planner.adopt(None))
-        if reported or self.planner.report().state == "replanning":
-            state, frame_id = self._state(now), self.sensor.frame_id
+        if draws or self.planner.report().state == "replanning":
+            state = self._state(now)
             self._plan(lambda: self.planner.poll(self.now(), state))
-            if reported:
+            if draws:
                 self.worker.submit(lambda: self._display.show(now, frame_id, self.planner, state))
 
+    def heartbeat_fields(self) -> dict[str, Any]:
+        return super().heartbeat_fields() | {"lock_step": self._in_lock_step}
+
+    @property
+    def _in_lock_step(self) -> bool:
+        """Whether our own simulator drives the clock, and so waits while a route is planned."""
+        return self.on_sim_time and bool(self.peers["simulator"].last.role)
+
     def next_tick(self, now: float) -> float:
-        return now + self.tolerances.heartbeat / 2
+        release = self.estimator.next_release() if self._wants_state else math.inf
+        return min(now + self.tolerances.heartbeat / 2, release)
 
     def report(self) -> Report:
         report = self.planner.report()
@@ -104,17 +130,34 @@ class PlannerNode(LoopNode[PlannerSettings]):
             if self._tracker.last.following != "reference":
                 self._plan(lambda: self.planner.adopt(None))
             state = self.estimator.state(now)
-            planned = self._plan(lambda: self.planner.start(now, state), lambda _: None)
+            fresh = None if self._in_lock_step else partial(self._fresh_state, (now, state))
+            planned = self._plan(lambda: self.planner.start(now, state, fresh), lambda _: None)
             await self.until(planned.done)
-            reference = planned.result()
+            planned.result()
             if not await self.until(lambda: self._tracker.last.starts != answered, PATIENCE):
                 raise RefusedError("the tracker did not answer")
             if refusal := self._tracker.last.refusal:
                 raise RefusedError(f"the tracker refused: {refusal}")
         finally:
             self._starting = False
-        assert reference is not None
+        await self.until(lambda: self.planner.report().state != "replanning")
+        reference = self.planner.reference
+        if not (reference and reference.plan.arrives):
+            raise RefusedError(f"the vessel stops short: {self.planner.report().reason}")
         return max(reference.start + reference.plan.end_time - self.now(), 0.0)
+
+    def _fresh_state(self, asked: Measured) -> Measured:
+        """For the worker: the next new measurement, unless time has stood still since this one."""
+        if self.now() == asked[0]:
+            return asked
+        waiting: SimpleQueue[Measured] = SimpleQueue()
+        self._wants_state = waiting
+        try:
+            return waiting.get(timeout=PATIENCE)
+        except Empty:
+            raise RefusedError("the measurement fell silent during the planning") from None
+        finally:
+            self._wants_state = None
 
     def _state(self, now: float) -> Sequence[float] | None:
         return None if self.estimator.why_unusable(now) else self.estimator.state(now)

@@ -94,8 +94,8 @@ class SimulatorNode(BaseNode[SimulatorSettings]):
             t = step / self._rate
             self._vessel.advance_to(t)
             self._ticks.send(self._vessel.stamp)
-            started = started or self._try_to_start(t)
             self._report(step)
+            started = started or self._try_to_start(t)
             self._await_peers()
             over = started and self._is_over()
             over_at = min(over_at, self.peers["tracker"].last.stamp) if over else math.inf
@@ -130,6 +130,7 @@ class SimulatorNode(BaseNode[SimulatorSettings]):
         return (
             all(peer.last.stamp > self.now() - INSTANT for peer in aboard)
             and (connected or not self._vessel.has_measured)
+            and aboard[0].last.lock_step
             and not aboard[0].last.busy
             and aboard[0].last.state != "alone"
             and self._start.service_is_ready()
