@@ -6,7 +6,7 @@ from functools import cached_property
 from numpy.typing import ArrayLike
 
 from hier_docking.controller.guidance.refusal import explain
-from hier_docking.controller.guidance.route import openings, soonest
+from hier_docking.controller.guidance.route import can_start, start
 from hier_docking.controller.run import Run, as_state
 from hier_docking.controller.solution import Solution
 from hier_docking.controller.storage import file
@@ -14,7 +14,10 @@ from hier_docking.errors import NotWinningError
 
 
 class Controller(Solution):
-    """A solution that can be saved and started."""
+    """A certified controller, from `synthesize` or `load_controller`.
+
+    `error_bound` holds at all times of every run, and `scenario` is what it was made for.
+    """
 
     @cached_property
     def digest(self) -> str:
@@ -26,16 +29,24 @@ class Controller(Solution):
         file.write(self, path)
 
     def is_winning(self, state: ArrayLike) -> bool:
-        """Whether the guarantee covers a start from this measured state."""
-        return bool(openings(self, as_state(state)))
+        """Whether the guarantee covers a start from this measured state.
+
+        A state is [north, east, heading, surge, sway, yaw_rate]. A vessel may be under way if it
+        has room to stop.
+        """
+        return can_start(self, as_state(state))
 
     def start(self, state: ArrayLike) -> Run:
-        """Begin a run at t = 0 from this measured state, or raise NotWinningError."""
+        """Begin a run at t = 0 from this measured state, or raise NotWinningError.
+
+        The plan is made here, which can take a second or two. The first command is due within
+        1 / `loop.rate` of the time at which the state is that of the vessel.
+        """
         measured = as_state(state)
-        beginnings = openings(self, measured)
-        if not beginnings:
+        plan = start(self, measured)
+        if plan is None:
             raise NotWinningError(explain(self, measured))
-        return Run(self, soonest(self, beginnings))
+        return Run(self, plan)
 
 
 def load_controller(path: str | os.PathLike[str]) -> Controller:

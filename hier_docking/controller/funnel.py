@@ -7,8 +7,11 @@ from typing import Any
 
 from hier_docking.controller.laws.convex import ConvexLaw
 from hier_docking.controller.laws.interface import Law
+from hier_docking.controller.laws.peak import PeakDesign, PeakLaw
 from hier_docking.controller.laws.sos import SosLaw
 from hier_docking.errors import InputError
+
+_TURN_ROUNDING = 1e-9
 
 Speeds = tuple[tuple[float, float], ...]
 
@@ -17,12 +20,14 @@ Speeds = tuple[tuple[float, float], ...]
 class ErrorBound:
     """How far the vessel can be from the reference: a radius in metres, and radians.
 
-    A bound that the user gives per axis keeps its (north, east) half-widths in `box`.
+    A bound that the user gives per axis keeps its (north, east) half-widths in `box`. Where
+    the proof also bounds the error along and across the reference's heading, that is in `axes`.
     """
 
     position: float
     heading: float
     box: tuple[float, float] | None = None
+    axes: tuple[float, float] | None = None
 
     @classmethod
     def per_axis(cls, north: float, east: float, heading: float) -> "ErrorBound":
@@ -32,6 +37,20 @@ class ErrorBound:
     def half_widths(self) -> tuple[float, float, float]:
         """The bound along north, east and heading."""
         return *(self.box or (self.position, self.position)), self.heading
+
+    def along(self, bearing: float, headings: tuple[float, float] | None) -> tuple[float, float]:
+        """The bound along a bearing and across it, while the vessel's heading is on an arc."""
+        cos, sin = abs(math.cos(bearing)), abs(math.sin(bearing))
+        if self.box:
+            return cos * self.box[0] + sin * self.box[1], sin * self.box[0] + cos * self.box[1]
+        if not (self.axes and headings):
+            return self.position, self.position
+        # The reference keeps the heading's own bound away from the ends of the arc.
+        spread = max((headings[1] - headings[0]) / 2 - self.heading, 0) + _TURN_ROUNDING
+        middle = sum(headings) / 2 - bearing
+        cos, sin = abs(math.cos(middle)) + spread, abs(math.sin(middle)) + spread
+        cos, sin, (ahead, abeam) = min(cos, 1), min(sin, 1), self.axes
+        return min(cos * ahead + sin * abeam, self.position), min(sin * ahead + cos * abeam, self.position)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +68,18 @@ class Funnel:
     certificate: dict[str, Any]
 
     @cached_property
+    def peak_design(self) -> PeakDesign:
+        return PeakDesign.read(self.design)
+
+    @property
+    def look_ahead(self) -> float:
+        """How long before a change of input the law begins to act on it."""
+        return self.peak_design.look_ahead if self.method == "peak" else self.period / 2
+
+    @cached_property
     def law(self) -> Law:
+        if self.method == "peak":
+            return PeakLaw(self.peak_design, (self.bound.position, self.bound.heading))
         if self.method == "convex":
             return ConvexLaw(self.design, self.period)
         if self.method == "sos":

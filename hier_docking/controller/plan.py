@@ -24,9 +24,15 @@ class Plan:
 
     The first row also stands for all earlier times. Headings are continuous, not wrapped.
     `arrives` says whether the plan ends in the target, and not merely at a stop.
+
+    A checked plan has a `tube`. Each of its rows is a time, and from then on the bound on the
+    position, that on the heading, and the hull's least distance from the shore. Where there is no
+    tube, or its bounds are zero, the bound is that of the row's funnel.
     """
 
-    def __init__(self, rows: Sequence[Sequence[float]] | Floats, arrives: bool) -> None:
+    def __init__(self, rows: Sequence[Sequence[float]] | Floats, arrives: bool, tube: Floats | None = None) -> None:
+        self.tube = tube
+        self._tube_times, *self._tube_bounds = ([], [], []) if tube is None else tube.T[:3].tolist()
         self.rows: Floats = np.array(rows, dtype=float)
         self.arrives = arrives
         self.row_lists: list[list[float]] = self.rows.tolist()
@@ -47,14 +53,40 @@ class Plan:
         north, east, heading = pose_along(row, t - row[TIME])
         return np.array([north, east, wrap(heading), row[SURGE], row[SWAY], row[YAW_RATE]])
 
+    def bound(self, t: float) -> tuple[float, float] | None:
+        """The tube's bound on the position and the heading, if it has one for this time."""
+        if self.tube is None:
+            return None
+        index = max(bisect.bisect_right(self._tube_times, t) - 1, 0)
+        position, heading = self._tube_bounds[0][index], self._tube_bounds[1][index]
+        return (position, heading) if position else None
+
+    def poses(self, times: ArrayLike) -> Floats:
+        """The poses at many times, shape (n, 3), with the heading not wrapped."""
+        t = np.asarray(times, dtype=float)
+        rows = self.rows_at(t)
+        return advance(rows[:, NORTH : HEADING + 1], rows[:, SURGE : YAW_RATE + 1], t - rows[:, TIME])
+
+    def rows_at(self, times: ArrayLike) -> Floats:
+        return self.rows[np.maximum(np.searchsorted(self._times, times, side="right") - 1, 0)]
+
     def references(self, times: ArrayLike) -> Floats:
         """`reference` at many times, shape (n, 6)."""
-        t = np.asarray(times, dtype=float)
-        rows = self.rows[np.maximum(np.searchsorted(self._times, t, side="right") - 1, 0)]
-        inputs = rows[:, SURGE : YAW_RATE + 1]
-        poses = advance(rows[:, NORTH : HEADING + 1], inputs, t - rows[:, TIME])
+        poses = self.poses(times)
         poses[:, 2] = wrap(poses[:, 2])
-        return np.hstack([poses, inputs])
+        return np.hstack([poses, self.rows_at(times)[:, SURGE : YAW_RATE + 1]])
+
+
+def rows_through(start: float, step: float, poses: Floats) -> Floats:
+    """Rows that pass these poses (n, 3) one step apart, and then rest."""
+    turns = np.diff(poses[:, 2])
+    chords = np.diff(poses[:, :2] @ [1, 1j]) * np.exp(-1j * (poses[:-1, 2] + turns / 2))
+    velocities = chords / np.sinc(turns / math.tau)
+    rows = np.zeros((len(poses), FUNNEL + 1))
+    rows[:, TIME] = step * (round(start / step) + np.arange(len(poses)))
+    rows[:, NORTH:SURGE] = poses
+    rows[:-1, SURGE:FUNNEL] = np.column_stack([velocities.real, velocities.imag, turns]) / step
+    return rows
 
 
 @portable

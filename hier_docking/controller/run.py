@@ -13,20 +13,26 @@ from hier_docking.errors import InputError
 
 
 class Run:
-    """Times are seconds since the start. A state is [north, east, heading, surge, sway,
-    yaw_rate] as sensors give it."""
+    """One run of a controller, from `controller.start`.
+
+    Times are seconds since the start. A state is [north, east, heading, surge, sway, yaw_rate] as
+    sensors give it, with the velocities over ground and in the body frame.
+    """
 
     def __init__(self, controller: Solution, plan: Plan) -> None:
         self.controller, self.plan = controller, plan
         self._memory: list[float] | None = None
 
     def force(self, t: float, state: ArrayLike) -> Floats:
-        """Surge force, sway force and yaw moment, within the limit; zero if an argument is
-        not finite."""
+        """The surge force, sway force and yaw moment to command now, in N and N m.
+
+        Call it at `loop.rate` or faster, with a time that never decreases: the law remembers
+        earlier calls. The force is within the limit, and zero if an argument is not finite.
+        """
         t, measured = float(t), as_state(state)
         row = self.plan.index(t)
         law = self._funnel(row).law
-        if is_usable(t, *measured):
+        if is_usable(t, *measured[: 6 if law.reads_velocity else 3]):
             if self._memory is None:
                 self._memory = [0.0] * law.memory_size
             force = law.kernel(law.parameters, self._memory, self.plan.row_lists, row, t, measured)
@@ -35,18 +41,33 @@ class Run:
         return np.zeros(3)
 
     def reference(self, t: float) -> Floats:
-        """The abstract state and input."""
+        """The reference's north, east and heading, and the body velocity that it holds."""
         return self.plan.reference(t)
 
     def bound(self, t: float) -> ErrorBound:
-        """The error bound of the phase at time t."""
-        return self._funnel(self.plan.index(t)).bound
+        """How far the vessel can be from the reference at time t. It is never more than
+        `controller.error_bound`."""
+        own = self.plan.bound(t)
+        return ErrorBound(*own) if own else self._funnel(self.plan.index(t)).bound
+
+    def bounds(self, times: ArrayLike) -> Floats:
+        """The position and heading bound at many times, with the shape (n, 2)."""
+        funnels = np.array([(f.bound.position, f.bound.heading) for f in self.controller.funnels])
+        bounds: Floats = funnels[self.plan.rows_at(times)[:, FUNNEL].astype(int)]
+        if (tube := self.plan.tube) is not None:
+            own = tube[np.maximum(np.searchsorted(tube[:, 0], times, "right") - 1, 0), 1:3]
+            bounds = np.where(own > 0, own, bounds)
+        return bounds
+
+    def amend(self, plan: Plan) -> None:
+        """Go on along a plan that agrees with the present one as far as the law has looked."""
+        self.plan = plan
 
     def level(self, t: float, state: ArrayLike) -> float:
         """How far out in the funnel the vessel is at least. Over 1 proves that it has left."""
         t, measured = float(t), as_state(state)
         law = self._funnel(self.plan.index(t)).law
-        return law.level(self.plan, t, measured) if is_usable(t, *measured) else math.inf
+        return law.level(self.plan, t, measured) if is_usable(t, *measured[: 6 if law.reads_velocity else 3]) else math.inf
 
     def surely_holds(self, t: float, state: ArrayLike) -> bool:
         """Whether the measurement shows the vessel to be in the funnel."""

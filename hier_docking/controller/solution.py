@@ -1,12 +1,17 @@
 """What a synthesis found, as data."""
 
 import json
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from hier_docking.controller.funnel import ErrorBound, Funnel
 from hier_docking.controller.table import Table
+from hier_docking.controller.tube.check import PlanCheck
+from hier_docking.controller.tube.proof import Proof
 from hier_docking.errors import InputError
 
 if TYPE_CHECKING:
@@ -56,5 +61,25 @@ class Solution:
 
     @property
     def error_bound(self) -> ErrorBound:
-        """The bound that holds through every phase."""
+        """The bound that holds at all times."""
         return self.funnels[0].bound
+
+    @property
+    def top_speeds(self) -> tuple[float, ...] | None:
+        """The most surge, sway and yaw rate of a checked plan; None if tables are only replayed."""
+        speeds = self.funnels[0].certificate.get("top_speeds")
+        return speeds and tuple(speeds)
+
+    @property
+    def time_scale(self) -> float:
+        """About how soon a change of plan can take effect."""
+        period = min(funnel.period for funnel in self.funnels)
+        return min(period, 3 * self.funnels[0].look_ahead) if self.top_speeds else period
+
+    @cached_property
+    def plan_check(self) -> PlanCheck:
+        """For a controller with `top_speeds`."""
+        scenario, wide = self.scenario, self.funnels[0]
+        proof = Proof.read(scenario, wide.peak_design, wide.certificate)
+        arm = max(math.hypot(*corner) for corner in scenario.outline.tolist())
+        return PlanCheck(proof, scenario.vessel.dynamics, wide.bound, arm, np.array(self.top_speeds))

@@ -108,7 +108,7 @@ class Planner(Motion):
 
 
 class FunnelSettings(Section):
-    method: Literal["convex", "sos", "given"] = "convex"
+    method: Literal["peak", "convex", "sos", "given"] = "peak"
     error_bound: tuple[NonNegative, NonNegative, Annotated[NonNegative, _HalfTurn]] | None = None
     solver: Literal["auto", "clarabel", "mosek"] = "auto"
 

@@ -45,6 +45,7 @@ def target_cells(target: Target, grid: Grid, bound: ErrorBound) -> Bools:
     """The cells from which the vessel's origin and heading are in the target."""
     reach = grid.width / 2 + bound.half_widths + _margin(grid)
     if box := target.box:
+        reach[:2] = grid.width[:2] / 2 + bound.along(0, target.heading_arc) + _margin(grid)
         inside = _fits(box, grid, -reach[:2], reach[:2])[..., None]
     else:
         inside = _fits_turned(target, grid, bound)[..., None]
@@ -75,8 +76,8 @@ def _fits_turned(target: Target, grid: Grid, bound: ErrorBound) -> Bools:
     north, east = (grid.centres(axis) - target.centre[axis] for axis in range(2))
     rounding = 4 * _margin(grid) + 32 * math.ulp(max(map(abs, target.centre)))
     inside = np.ones(grid.shape[:2], dtype=bool)
-    for axis, room in zip(target.axes, target.half_widths, strict=True):
-        error = np.abs(axis) @ bound.box if bound.box else bound.position
+    errors = bound.along(target.bearing, target.heading_arc)
+    for axis, room, error in zip(target.axes, target.half_widths, errors, strict=True):
         reach = np.abs(axis) @ grid.width[:2] / 2 + error + rounding
         inside &= np.abs(north[:, None] * axis[0] + east * axis[1]) + reach <= room
     return inside

@@ -58,7 +58,7 @@ class Metrics:
     @property
     def period(self) -> float:
         """The time in which a cause shows in the error."""
-        return self.controller.funnels[0].period if self.controller else 1.0
+        return self.controller.time_scale if self.controller else 1.0
 
     @cached_property
     def warnings(self) -> list[str]:

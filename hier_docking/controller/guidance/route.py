@@ -1,49 +1,79 @@
-"""Plans through the phases: from a start, to a stop, or onward with new tables."""
+"""Plans from a start, to a stop, or onward with new tables.
+
+A controller that checks its plans sails the optimiser's where one passes. Otherwise, and for
+every other controller, the tables' own inputs are replayed.
+"""
 
 import math
 from collections.abc import Sequence
+from importlib.util import find_spec
+from typing import NamedTuple
 
 import numpy as np
 
 from hier_docking.arrays import Floats
-from hier_docking.controller.guidance.steering import steer, tube_is_winning
+from hier_docking.controller.guidance import replay
+from hier_docking.controller.guidance.braking import brake
 from hier_docking.controller.plan import FUNNEL, NORTH, SURGE, TIME, Plan, pose_along
 from hier_docking.controller.run import is_usable
 from hier_docking.controller.solution import Solution
-from hier_docking.errors import CertificateError, NotWinningError
+from hier_docking.controller.tube.check import Verdict
+from hier_docking.controller.tube.proof import joined, lasting
+from hier_docking.errors import NotWinningError
 from hier_docking.model.grid import LOSING
 
 _REST = (0.0, 0.0, 0.0)
-
-Rows = list[list[float]]
-
-
-def openings(controller: Solution, state: Sequence[float]) -> list[tuple[int, Rows]]:
-    """Each phase in which a run can begin from this state, with the plan's first two rows.
-
-    The law looks ahead, so a plan opens with one period of an input that the vessel already
-    keeps: rest if that is near enough, or else its own velocity.
-    """
-    if not is_usable(*state):
-        return []
-    pose, velocity = np.array(state[:3]), state[3:]
-    found = []
-    for index, phase in enumerate(controller.phases):
-        funnel = controller.funnels[phase.funnel]
-        for held in _REST, np.clip(velocity, *np.transpose(funnel.speeds)).tolist():
-            admitted = funnel.method == "given" or funnel.law.admits(velocity, held)
-            if admitted and tube_is_winning(phase.table, pose, held):
-                rows = [[0.0, *state[:3], *held, phase.funnel]]
-                _append_rest(rows, funnel.period)
-                found.append((index, rows))
-                break
-    return found
+# Checking a plan takes these libraries. Running one takes numpy alone.
+_CHECKING_NEEDS = "pydantic", "scipy", "shapely"
 
 
-def soonest(controller: Solution, beginnings: list[tuple[int, Rows]]) -> Plan:
-    """Of the plans that go on from these rows in these phases, the one that arrives first."""
-    plans = [_sail(controller, rows, phase) for phase, rows in beginnings]
-    return min(plans, key=lambda plan: plan.end_time)
+class Stop(NamedTuple):
+    """A checked plan to rest in a winning cell, and the time from which a table may go on."""
+
+    plan: Plan
+    settled: float
+
+
+def can_start(controller: Solution, state: Sequence[float]) -> bool:
+    return bool(replay.openings(controller, state) or _first_stop(controller, state))
+
+
+def start(controller: Solution, state: Sequence[float]) -> Plan | None:
+    """The plan from this measured state, or None if the guarantee does not cover it."""
+    if beginnings := replay.openings(controller, state):
+        slow = replay.soonest(controller, beginnings)
+        if not _can_check(controller):
+            return slow
+        return _improved(controller, _coasting(slow.rows[0]), _opening_time(controller), 0.0, slow)
+    if stopped := _first_stop(controller, state):
+        slow = _replayed_after(controller, stopped)
+        return _improved(controller, _coasting(slow.rows[0]), _opening_time(controller), 0.0, slow)
+    return None
+
+
+def start_to_rest(controller: Solution, state: Sequence[float]) -> Plan | None:
+    """A plan that only comes to rest, from which `reroute` can go on. It is quick to make."""
+    if beginnings := replay.openings(controller, state):
+        return Plan(beginnings[0][1], arrives=False)
+    stopped = _first_stop(controller, state)
+    return stopped and stopped.plan
+
+
+def moved_to(controller: Solution, plan: Plan, state: Sequence[float]) -> Plan | None:
+    """A plan of `start_to_rest` for a later state, if it can simply be moved there."""
+    if plan.tube is None or replay.openings(controller, state):
+        return start_to_rest(controller, state)
+    rows, first = plan.rows.copy(), plan.rows[0]
+    if not (is_usable(*state) and controller.funnels[0].law.admits(state[3:], first[SURGE:FUNNEL])):
+        return None
+    turn = state[2] - first[NORTH + 2]
+    points = (rows[:, NORTH : NORTH + 2] - first[NORTH : NORTH + 2]) @ [1, 1j]
+    moved = complex(*state[:2]) + points * np.exp(1j * turn)
+    rows[:, NORTH:SURGE] = np.column_stack([moved.real, moved.imag, rows[:, NORTH + 2] + turn])
+    arm, tube = controller.plan_check.arm, plan.tube.copy()
+    tube[:, 3] -= math.dist(state[:2], first[NORTH : NORTH + 2]) + (np.abs(points).max() + arm) * abs(turn)
+    is_clear = (tube[:, 1] + arm * tube[:, 2] < tube[:, 3]).all()
+    return Plan(rows, False, tube) if is_clear and _wins(controller, rows[-1, NORTH:SURGE]) else None
 
 
 def station(controller: Solution, pose: Sequence[float] | Floats) -> Plan:
@@ -52,66 +82,142 @@ def station(controller: Solution, pose: Sequence[float] | Floats) -> Plan:
 
 
 def stop(controller: Solution, plan: Plan, earliest: float) -> Plan:
-    """The plan at rest from the first sampling instant that can still change at `earliest`."""
-    rows = _committed(controller, plan, earliest)
-    if rows[-1][TIME] >= plan.end_time:
+    """The plan brought to rest as soon as the guarantee allows, if it may change from `earliest`
+    on. That is the plan itself if no sooner stop passes the check."""
+    instant = next_free_instant(controller, plan, earliest)
+    if plan.bound(instant) is None:
+        return _with_tube_of(plan, replay.stop(controller, plan, earliest))
+    if not plan.rows[plan.index(instant) :, SURGE:FUNNEL].any():
         return plan
-    return Plan(rows, arrives=False)
+    braked = brake(controller.plan_check, plan, instant, earliest)
+    return _amended(plan, *braked, earliest, arrives=False) if braked else plan
 
 
 def reroute(controller: Solution, plan: Plan, earliest: float) -> Plan:
-    """The plan led on by this controller from that same instant, if it is winning there."""
-    rows = _committed(controller, plan, earliest)
-    pose, funnel = _pose(rows[-1]), rows[-1][FUNNEL]
-    phases = [i for i, p in enumerate(controller.phases) if p.table.rank_at(pose) != LOSING]
-    # The error may be anywhere in the present funnel, so its margin or a wider one must fit.
-    if not any(controller.phases[index].funnel <= funnel for index in phases):
-        raise NotWinningError(
-            f"no certified route leads to the target from north {pose[0]:.2f} m, "
-            f"east {pose[1]:.2f} m"
-        )
-    return soonest(controller, [(index, [*rows[:-1], rows[-1].copy()]) for index in phases])
+    """The plan led on by this controller's tables. Raises NotWinningError if they cannot."""
+    instant = next_free_instant(controller, plan, earliest)
+    if plan.bound(instant) is None:
+        slow = _with_tube_of(plan, replay.reroute(controller, plan, earliest))
+        if not _can_check(controller):
+            return slow
+        stopped = replay.stop(controller, plan, earliest)
+        return _improved(controller, _with_tube_of(plan, stopped), _on_knot(controller, stopped, earliest), earliest, slow)
+    stopped = stop(controller, plan, earliest)
+    if not _wins(controller, stopped.rows[-1, NORTH:SURGE]):
+        raise replay.no_route(stopped.rows[-1, NORTH:SURGE])
+    rows = [stopped.rows[-1].tolist(), [*stopped.rows[-1].tolist()]]
+    way = replay.onward(controller, rows)
+    path = np.vstack([stopped.rows[stopped.index(instant) :], way.rows])
+    if quick := _sailed(controller, plan, instant, earliest, path):
+        return quick
+    if stopped.end_time > instant and (quick := _sailed(controller, stopped, _on_knot(controller, stopped, earliest), earliest, way.rows)):
+        return quick
+    settled = _settled(controller, stopped)
+    if settled is None:
+        raise replay.no_route(stopped.rows[-1, NORTH:SURGE])
+    return _replayed_after(controller, Stop(stopped, max(settled, instant)))
 
 
 def next_free_instant(controller: Solution, plan: Plan, earliest: float) -> float:
-    """The first sampling instant that can still change at `earliest`."""
-    return _committed(controller, plan, earliest)[-1][TIME]
+    """The first time at which the plan can still change, if the law hears of it by `earliest`."""
+    if plan.tube is not None and plan.bound(instant := _knot_after(controller, earliest)):
+        return instant
+    return replay.next_free_instant(controller, plan, earliest)
 
 
-def _committed(controller: Solution, plan: Plan, earliest: float) -> Rows:
-    """The rows that the law may have looked at by `earliest`, then a rest."""
-    rows: Rows = plan.rows.tolist()
-    for index in range(1, len(rows)):
-        previous = rows[index - 1]
-        period = controller.funnels[int(previous[FUNNEL])].period
-        if rows[index][TIME] - period / 2 >= earliest:
-            return [*rows[:index], [*rows[index][:SURGE], *_REST, previous[FUNNEL]]]
-    period = controller.funnels[int(rows[-1][FUNNEL])].period
-    periods = max(math.ceil((earliest - plan.end_time) / period + 0.5), 1)
-    _append_rest(rows, periods * period)
-    return rows
+def _can_check(controller: Solution) -> bool:
+    return controller.top_speeds is not None and all(map(find_spec, _CHECKING_NEEDS))
 
 
-def _sail(controller: Solution, rows: Rows, first_phase: int) -> Plan:
-    """Go on from the last row, a rest that may still be changed, through the phases left."""
-    for phase in controller.phases[first_phase:]:
-        table, pose, present = phase.table, _pose(rows[-1]), int(rows[-1][FUNNEL])
-        if table.rank_at(pose) == LOSING:
-            raise CertificateError("the controller's phases do not join; run `hier-docking verify`")
-        if phase.funnel != present:
-            _append_rest(rows, controller.settling[present][phase.funnel])
-            rows[-1][FUNNEL] = phase.funnel
-            _append_rest(rows, table.period)
-        for held in steer(table, pose, np.array(rows[-2][SURGE:FUNNEL])):
-            rows[-1][SURGE:FUNNEL] = held.tolist()
-            _append_rest(rows, table.period)
-    return Plan(rows, arrives=True)
+def _knot_after(controller: Solution, earliest: float) -> float:
+    design = controller.funnels[0].peak_design
+    return (math.floor((max(earliest, 0) + design.look_ahead) / design.knot) + 1) * design.knot
 
 
-def _append_rest(rows: Rows, after: float) -> None:
-    last = rows[-1]
-    rows.append([last[TIME] + after, *pose_along(last, after), *_REST, last[FUNNEL]])
+def _opening_time(controller: Solution) -> float:
+    return _knot_after(controller, 0.0)
 
 
-def _pose(row: Sequence[float]) -> Floats:
-    return np.array(row[NORTH:SURGE])
+def _on_knot(controller: Solution, stopped: Plan, earliest: float) -> float:
+    """The first knot at which a plan that comes to rest is at rest, and can change."""
+    moving = np.flatnonzero(stopped.rows[:, SURGE:FUNNEL].any(axis=1))
+    resting = stopped.rows[moving[-1] + 1, TIME] if len(moving) else 0.0
+    knot = controller.funnels[0].peak_design.knot
+    return max(_knot_after(controller, earliest), (round(resting / knot) + 1) * knot)
+
+
+def _coasting(first_row: Sequence[float] | Floats) -> Plan:
+    """The reference that keeps a plan's first input for ever."""
+    return Plan([list(first_row)], arrives=False)
+
+
+def _wins(controller: Solution, pose: Floats) -> bool:
+    return any(phase.table.rank_at(pose) != LOSING for phase in controller.phases)
+
+
+def _first_stop(controller: Solution, state: Sequence[float]) -> Stop | None:
+    """For a start under way."""
+    if not (is_usable(*state) and _can_check(controller) and np.less_equal(np.abs(state[3:]), controller.top_speeds or 0).all()):
+        return None
+    from hier_docking.controller.guidance.sailing import harbour_clearance
+
+    coasting, measure = _coasting([0.0, *state, 0.0]), harbour_clearance(controller)
+    if not measure(np.zeros(1), np.array([state[:3]]))[0] > 0:
+        return None
+    braked = brake(controller.plan_check, coasting, _opening_time(controller), 0.0, measure)
+    if not braked or not _wins(controller, braked[0][-1, NORTH:SURGE]):
+        return None
+    plan = _amended(coasting, *braked, 0.0, arrives=False)
+    settled = _settled(controller, plan)
+    return None if settled is None else Stop(plan, settled)
+
+
+def _settled(controller: Solution, plan: Plan) -> float | None:
+    """A time after a checked plan's end from which the tables' funnels hold, hand-overs and all."""
+    check, (wide, narrow) = controller.plan_check, controller.funnels
+    proof = check.proof
+    times, _, _, motion = check.motion(plan.rows)
+    slowing, narrowed = proof.hand_over(wide.speeds, narrow.speeds, controller.settling[0][1])
+    cruising = lasting(proof.of_table(wide.speeds)[0], proof.memory)
+    outcome = proof.along(joined(motion, cruising, slowing), check.opening(plan.rows))
+    if outcome is None:
+        return None
+    first = len(times) - 1
+    if outcome.keeps(wide.bound)[first:].all() and outcome.keeps(narrow.bound)[first + proof.memory + narrowed :].all():
+        return float(times[-1] + (proof.memory + narrowed + 2 * proof.blur) * proof.design.knot)
+    return None
+
+
+def _replayed_after(controller: Solution, stopped: Stop) -> Plan:
+    """The stop, a rest until it has settled, and then the tables' own inputs."""
+    plan, look_ahead = stopped.plan, _opening_time(controller)
+    last, resumed = plan.rows[-1].tolist(), _knot_after(controller, stopped.settled + look_ahead)
+    rows = [*plan.rows.tolist(), [resumed, *pose_along(last, 0.0), *_REST, last[FUNNEL]]]
+    assert plan.tube is not None
+    tube = np.vstack([plan.tube[plan.tube[:, 0] < resumed - look_ahead], [resumed - look_ahead, 0, 0, 0]])
+    return Plan(replay.onward(controller, rows).rows, True, tube)
+
+
+def _improved(controller: Solution, plan: Plan, instant: float, since: float, slow: Plan) -> Plan:
+    """An optimised plan that follows `plan` until the instant, if one arrives before the slow one."""
+    quick = _sailed(controller, plan, instant, since, slow.rows[slow.index(instant) + 1 :] if instant < slow.end_time else slow.rows[-1:])
+    return quick if quick and quick.end_time <= slow.end_time else slow
+
+
+def _sailed(controller: Solution, plan: Plan, instant: float, since: float, way: Floats) -> Plan | None:
+    from hier_docking.controller.guidance.sailing import sail
+
+    found = sail(controller, plan, instant, since, way[:, NORTH:SURGE])
+    return found and _amended(plan, *found, since, arrives=True)
+
+
+def _amended(old: Plan, rows: Floats, verdict: Verdict, since: float, arrives: bool) -> Plan:
+    """The old plan's proof holds until `since`, as the law can see no difference before."""
+    new = verdict.tube(since)
+    new[0, 0] = max(since, 0.0)
+    past = np.zeros((1, 4)) if old.tube is None else old.tube
+    return Plan(rows, arrives, np.vstack([past[past[:, 0] < since], new]))
+
+
+def _with_tube_of(old: Plan, plan: Plan) -> Plan:
+    return plan if plan is old else Plan(plan.rows, plan.arrives, old.tube)

@@ -22,6 +22,7 @@ _REACH_FACTOR = 2
 class ConvexLaw:
     def __init__(self, design: dict[str, Any], period: float) -> None:
         self.kernel: Kernel = force
+        self.reads_velocity = True
         self.memory_size = 0
         self._period = period
         self._channels: list[dict[str, Any]] = design["channels"]

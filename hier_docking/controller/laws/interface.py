@@ -16,6 +16,7 @@ class Law(Protocol):
     parameters: list[float]
     #: How many numbers the kernel keeps between calls. They are zero at the start of a run.
     memory_size: int
+    reads_velocity: bool
 
     def admits(self, velocity: Sequence[float], held: Sequence[float]) -> bool:
         """Whether a vessel at this measured velocity is surely in the funnel of a reference

@@ -30,6 +30,7 @@ _REACH_FACTOR = 1.25
 class SosLaw:
     def __init__(self, design: dict[str, Any]) -> None:
         self.kernel: Kernel = force
+        self.reads_velocity = True
         self.memory_size = 0
         self._channels: list[dict[str, Any]] = design["channels"]
         self.parameters: list[float] = []

@@ -34,6 +34,12 @@ def _funnel_fault(funnel: Funnel) -> str | None:
     sizes = (funnel.bound.position, *funnel.bound.half_widths)
     if len(sizes) != 4 or not all(0 <= size < math.inf for size in sizes):
         return "has an error bound that is no size"
+    if funnel.bound.axes and not (len(funnel.bound.axes) == 2 and min(funnel.bound.axes) >= 0):
+        return "has an error bound that is no size"
+    try:
+        _ = funnel.method in ("peak", "convex", "sos") and np.array(funnel.law.parameters) + 0.0
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        return f"has a law that cannot be built ({type(error).__name__}: {error})"
     if [len(interval) for interval in funnel.speeds] != [2, 2, 2]:
         return "does not have three intervals of speeds"
     return None if 0 < funnel.period < math.inf else "has a period that is not positive"

@@ -16,7 +16,8 @@ from hier_docking.controller.table import Table
 from hier_docking.errors import InputError
 from hier_docking.model.grid import Grid
 
-FORMAT = 1
+#: Format 2 added the peak funnel. A controller without one is still written as format 1.
+FORMAT = 2
 _KIND = "hier_docking controller"
 _ARRAY_TYPES = {"inputs": "<f8", "rank": "<u2", "choice": "<u2"}
 
@@ -65,7 +66,7 @@ def _describe(controller: Solution) -> dict[str, Any]:
     """The header. Numbers are cast, so that 3 and 3.0 have one checksum."""
     return {
         "kind": _KIND,
-        "format": FORMAT,
+        "format": FORMAT if controller.funnels[0].method == "peak" else 1,
         "scenario": controller.scenario_json,
         "funnels": [_describe_funnel(funnel) for funnel in controller.funnels],
         "settling": [_floats(row) for row in controller.settling],
@@ -83,7 +84,7 @@ def _describe_funnel(funnel: Funnel) -> dict[str, Any]:
         "box": bound.box and _floats(bound.box),
         "design": funnel.design,
         "certificate": funnel.certificate,
-    }
+    } | ({"axes": _floats(bound.axes)} if bound.axes else {})
 
 
 def _describe_phase(phase: Phase) -> dict[str, Any]:
@@ -118,7 +119,7 @@ def _read_header(path: str | os.PathLike[str], arrays: Arrays) -> dict[str, Any]
             f"{path}: has format {version}, newer than the format {FORMAT} that this version "
             "reads; upgrade hier_docking"
         )
-    if version != FORMAT:
+    if version not in (1, FORMAT):
         raise InputError(f"{path}: is damaged: its format is {version!r}")
     return header
 
@@ -145,7 +146,7 @@ def _build_funnel(entry: dict[str, Any]) -> Funnel:
         method=str(entry["method"]),
         period=float(entry["period"]),
         speeds=tuple(_floats(interval) for interval in entry["speeds"]),
-        bound=ErrorBound(position, heading, _floats(entry["box"]) if entry["box"] else None),
+        bound=ErrorBound(position, heading, *(_floats(entry[key]) if entry.get(key) else None for key in ("box", "axes"))),
         design=dict(entry["design"]),
         certificate=dict(entry["certificate"]),
     )

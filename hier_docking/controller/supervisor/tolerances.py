@@ -30,14 +30,14 @@ class Tolerances:
     loop: Loop
     #: The least and the most age that a measurement may have when it is used.
     ages: Pair
-    #: The shortest time for which the planner holds an input.
+    #: About how soon a change of plan can take effect.
     period: float
     #: The longest silence of a sensor, or of the tracker, that is bridged.
     timeout: float
     length: float
     dynamics: Dynamics
     bound: Pair
-    #: The fastest that a table moves the reference.
+    #: The fastest that the reference moves.
     speed: Pair
     #: The fastest that the weather moves the vessel with no thrust.
     drift: float
@@ -51,7 +51,7 @@ class Tolerances:
         """`command_delay` is how long a command waits after the tracker: part of `loop.delay`."""
         scenario, bound = controller.scenario, controller.error_bound
         loop, length, dynamics = scenario.loop, scenario.vessel.length, scenario.vessel.dynamics
-        surge, sway, yaw = np.abs([f.speeds for f in controller.funnels]).max(axis=(0, 2)).tolist()
+        surge, sway, yaw = controller.top_speeds or np.abs([f.speeds for f in controller.funnels]).max(axis=(0, 2)).tolist()
         load, drift = _weather(scenario, dynamics)
         limit = np.array(scenario.limit)
         push = (np.maximum(limit - load, _LEAST_RESERVE * limit) / np.diag(dynamics.mass)).tolist()
@@ -60,7 +60,7 @@ class Tolerances:
         return cls(
             loop=loop,
             ages=(loop.least_delay - command_delay, loop.delay - command_delay),
-            period=min(funnel.period for funnel in controller.funnels),
+            period=controller.time_scale,
             timeout=timeout or max(_SHORTEST_TIMEOUT, by_size, by_loop),
             length=length,
             dynamics=dynamics,

@@ -14,7 +14,7 @@ from hier_docking.controller.tube.remainder import Envelope, Inputs, Load, Remai
 STRICT = 1 + 1e-6
 # Each iterate is this much wider than its image, so that one of them holds its own image.
 _SLACK = 1.004
-_MOST_ITERATIONS = 60
+_MOST_ITERATIONS, _ESTIMATING_ITERATIONS = 60, 7
 #: The error, its rate and the feedback on each axis have a bound of their own.
 OUTPUTS = 9
 
@@ -68,11 +68,23 @@ class Weights:
         return [array[:, bins] for array in (self.constant, self.linear, self.quadratic)]
 
 
-def uniform_envelope(
+def uniform_envelope(remainder: Remainder, weights: Weights, motion: Motion, opening: Motion) -> Floats | None:
+    """An envelope of shape (4, 3, 1) that holds at all times for this motion, or None if the
+    remainder feeds on itself."""
+    return _fixed_point(_uniform_image(remainder, weights, motion, opening), np.zeros((4, 3, 1)))
+
+
+def uniform_estimate(remainder: Remainder, weights: Weights, motion: Motion) -> Floats:
+    """About the same for n motions, long after the start. It proves nothing."""
+    image, envelope = _uniform_image(remainder, weights, motion, None), np.zeros((4, *motion.speed.shape))
+    for _ in range(_ESTIMATING_ITERATIONS):
+        envelope = image(envelope)
+    return envelope
+
+
+def _uniform_image(
     remainder: Remainder, weights: Weights, motion: Motion, opening: Motion | None
-) -> Floats | None:
-    """Equation (13): envelopes of shape (4, 3, n) that hold at all times for these n motions, or
-    None if the remainder feeds on itself. With no `opening`, they leave the start out."""
+) -> Callable[[Floats], Floats]:
     weather = remainder.weather(motion)
     wandered = wander(weights.ages, weather)
 
@@ -93,7 +105,7 @@ def uniform_envelope(
             result = np.maximum(result, _until_first_command(start))
         return result
 
-    return _fixed_point(image, np.zeros((4, *motion.speed.shape)))
+    return image
 
 
 def envelope_along(

@@ -4,7 +4,7 @@ import numpy as np
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.tube.envelope import STRICT
-from hier_docking.controller.tube.motion import Motion, recent
+from hier_docking.controller.tube.motion import Motion, recent, swing
 from hier_docking.controller.tube.remainder import Envelope, Remainder
 from hier_docking.controller.tube.uncertainty import Uncertainty
 
@@ -13,9 +13,12 @@ LOADS = "surge force", "sway force", "yaw moment", "speed", "error"
 
 
 def error_bounds(envelope: Floats, deviation: Floats) -> Floats:
-    """The vessel's distance and angle from the reference, with shape (2, n)."""
+    """The vessel's distance and angle from the reference, and its distance along and
+    across the reference's heading, with the shape (4, n)."""
     error = envelope[0]
-    return STRICT * (np.array([np.hypot(error[0], error[1]), error[2]]) + deviation[1:])
+    # The curve's axes are turned a little from the reference's.
+    axes = error + swing(error, deviation[2]) + deviation
+    return STRICT * np.array([np.hypot(error[0], error[1]) + deviation[0], axes[2], axes[0], axes[1]])
 
 
 def most_speed(model: Uncertainty, envelope: Floats, motion: Motion) -> Floats:
@@ -25,10 +28,11 @@ def most_speed(model: Uncertainty, envelope: Floats, motion: Motion) -> Floats:
     return total
 
 
-def loads(remainder: Remainder, envelope: Floats, motion: Motion) -> Floats:
+def loads(remainder: Remainder, envelope: Floats, motion: Motion, in_time: bool) -> Floats:
     """The share used of each force limit, of the speed limit, and of the error at which the law
-    stops being linear. The proof holds while none is over one."""
-    model, held = remainder.model, Envelope(*recent(envelope, 1))
+    stops being linear. The proof holds while none is over one. The columns are steps in time, or
+    unrelated motions."""
+    model, held = remainder.model, Envelope(*recent(envelope, int(in_time)))
     force = (motion.feedforward + Envelope(*envelope).feedback) / model.limit
     measured = held.error + remainder.pose_noise(held, motion)
     clipping = (measured / np.array(remainder.design.reach)[:, None]).max(axis=0)

@@ -210,7 +210,7 @@ class Tuner:
             speed = most_speed(self.model, envelope, motion) / self.model.speed_limit
             loads = np.vstack([loads, speed + 1e-9])
             rest_bounds = still[0]
-            cost = self.duty.cost(error_bounds(envelope, motion.deviation), rest_bounds, free)
+            cost = self.duty.cost(error_bounds(envelope, motion.deviation)[:2], rest_bounds, free)
             overload = np.maximum(np.log(loads / share[:, None]), 0)
             cost += _OVERLOAD_PRICE * (np.hypot(overload, 0.05) - 0.05).sum(axis=0) / 10
             return cost + _GAIN_PRICE * (moved[:3] + moved[6:9]).sum(axis=0), np.maximum(envelope, first), rest_bounds, loads

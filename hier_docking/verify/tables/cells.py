@@ -25,7 +25,8 @@ def describe_cell(grid: Grid, cell: Sequence[int]) -> str:
 
 def cells_in_target(grid: Grid, target: Target, bound: ErrorBound) -> Bools:
     """The cells from which any error within the bound leaves the vessel in the target."""
-    north, east, heading = (_widened(grid, axis, bound.half_widths[axis]) for axis in range(3))
+    errors = *bound.along(0, target.heading_arc), bound.heading
+    north, east, heading = (_widened(grid, axis, errors[axis]) for axis in range(3))
     if box := target.box:
         in_north = (north[0] >= box.north[0]) & (north[1] <= box.north[1])
         in_place = in_north[:, None] & (east[0] >= box.east[0]) & (east[1] <= box.east[1])
@@ -39,18 +40,14 @@ def cells_in_target(grid: Grid, target: Target, bound: ErrorBound) -> Bools:
 
 
 def _in_turned(grid: Grid, target: Target, bound: ErrorBound) -> Bools:
-    """A rectangle is convex, so it holds a cell if it holds the cell's four corners.
-
-    A bound per axis widens the cells. A radius shrinks the rectangle.
-    """
-    widths, radius = (bound.box, 0.0) if bound.box else ((0.0, 0.0), bound.position)
-    north, east = (_widened(grid, axis, widths[axis]) - target.centre[axis] for axis in range(2))
+    """A rectangle is convex, so it holds a cell if it holds the cell's four corners."""
+    north, east = (_widened(grid, axis, 0.0) - target.centre[axis] for axis in range(2))
     cos, sin = math.cos(target.bearing), math.sin(target.bearing)
-    along, across = target.half_widths
+    along, across = np.subtract(target.half_widths, bound.along(target.bearing, target.heading_arc))
     inside = np.ones(grid.shape[:2], dtype=bool)
     for n, e in product(north[:, :, None], east):
         # Each term is off by a few units in its last place, and so is the bearing.
-        spare = radius + _TURN_ERROR * (np.abs(n) + np.abs(e) + radius)
+        spare = _TURN_ERROR * (np.abs(n) + np.abs(e) + bound.position)
         inside &= np.abs(n * cos + e * sin) + spare <= along
         inside &= np.abs(e * cos - n * sin) + spare <= across
     return inside

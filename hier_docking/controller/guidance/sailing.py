@@ -1,0 +1,145 @@
+"""Checked plans: the table shows the way, the optimiser proposes, and the check decides."""
+
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hier_docking.arrays import Floats
+from hier_docking.controller.guidance.optimiser import Departure, Trajectory
+from hier_docking.controller.guidance.shore import Shore
+from hier_docking.controller.guidance.surrogate import Surrogate
+from hier_docking.controller.plan import FUNNEL, NORTH, SURGE, TIME, Plan, rows_through, wrap
+from hier_docking.controller.solution import Solution
+from hier_docking.controller.tube.check import Clearance, PlanCheck, Verdict
+from hier_docking.controller.tube.motion import recent
+from hier_docking.model.geometry import clearance
+from hier_docking.model.harbour import Target
+
+_FIRST_ITERATIONS, _LATER_ITERATIONS, _TRIES = 60, 12, 6
+# What the check finds missing is reserved with this much on top.
+_RESERVE = 1.25
+# A path longer than this many lengths is first tried bow first, turning within the last few.
+_BOW_FIRST, _TURNING_LENGTHS = 2.0, 1.0
+# The target's centre is the goal if the table ends within this many lengths of it.
+_NEAR_CENTRE = 0.3
+# The shore is simplified to within this many lengths for the optimiser.
+_DETAIL = 0.002
+# The check is told of no more room than this many lengths, so that open water looks the same.
+_OPEN_WATER = 2.0
+_ROUNDING = 1e-8
+
+
+def harbour_clearance(controller: Solution) -> Clearance:
+    scenario = controller.scenario
+    most = _OPEN_WATER * scenario.vessel.length + 4 * controller.error_bound.position
+
+    def measure(_: Floats, poses: Floats) -> Floats:
+        moved = np.r_[True, np.diff(poses, axis=0).any(axis=1)]
+        gaps: Floats = np.minimum(clearance(scenario, poses[moved]), most)[np.cumsum(moved) - 1]
+        return gaps
+
+    return measure
+
+
+def sail(controller: Solution, plan: Plan, instant: float, since: float, path: Floats) -> tuple[Floats, Verdict] | None:
+    """Rows that follow the plan until `instant` and end in the target, if any pass the check from
+    the time `since` on. `path` holds the poses of a way to the target."""
+    check, scenario = controller.plan_check, controller.scenario
+    knot, length = check.proof.design.knot, scenario.vessel.length
+    kept = plan.rows[plan.rows[:, TIME] < instant - knot / 2]
+    before = plan.poses(instant + knot * np.arange(-2, 1))
+    velocity = np.array([1, -4, 3]) @ before / (2 * knot)
+    departure = Departure(before[2], velocity, np.diff(before, 2, axis=0)[0] / knot**2)
+    if not kept[-1, SURGE:FUNNEL].any():
+        departure = Departure(before[2], np.zeros(3), np.zeros(3))
+    path = np.vstack([departure.pose, path, _goal(controller, path[-1])])
+    measure = harbour_clearance(controller)
+    if not np.ptp(path[:-1], axis=0).any():
+        return _arriving(check, scenario.target, np.vstack([kept, rows_through(instant, knot, path[:1])]), measure, since)[0]
+
+    shore, surrogate = Shore(scenario, _DETAIL * length), _surrogate(check)
+    for guess in _guesses(path, length):
+        trajectory = Trajectory(check, surrogate, shore, departure, guess, length)
+        for attempt in range(_TRIES):
+            trajectory.improve(_LATER_ITERATIONS if attempt else _FIRST_ITERATIONS)
+            poses = trajectory.poses(knot)
+            rows = np.vstack([kept, rows_through(instant, knot, poses)])
+            found, verdict = _arriving(check, scenario.target, rows, measure, since)
+            if found:
+                return found
+            if verdict and verdict.room[verdict.times[:-1] > since].min() <= 0:
+                break  # This guess leads ashore.
+            _reserve(trajectory, surrogate, check, verdict, instant + trajectory.shares_of_time * knot * (len(poses) - 1))
+    return None
+
+
+@functools.lru_cache(maxsize=2)
+def _surrogate(check: PlanCheck) -> Surrogate:
+    return Surrogate.of(check)
+
+
+def _goal(controller: Solution, end: Floats) -> Floats:
+    """The middle of the target forgives the most, so it is worth a short way more."""
+    target = controller.scenario.target
+    heading = end[2] + wrap(np.mean(target.heading_arc) - end[2]) if target.heading_arc else end[2]
+    centre = np.array([*target.centre, heading])
+    is_near = math.dist(centre[:2], end[:2]) < _NEAR_CENTRE * controller.scenario.vessel.length
+    return centre if is_near and controller.phases[-1].table.rank_at(centre) == 0 else end
+
+
+def _guesses(path: Floats, length: float) -> Iterator[Floats]:
+    distance = np.r_[0, np.cumsum(np.hypot(*np.diff(path[:, :2], axis=0).T))]
+    if distance[-1] > _BOW_FIRST * length:
+        along = np.linspace(0, distance[-1], int(8 * distance[-1] / length))
+        points = np.interp(along, distance, path[:, 0] + 1j * path[:, 1])
+        ahead, behind = (np.interp(along + side * 0.6 * length, along, points) for side in (1, -1))
+        course = np.unwrap(np.angle(ahead - behind))
+        course += path[0, 2] - wrap(path[0, 2] - course[0]) - course[0]
+        last = course[-1] + wrap(path[-1, 2] - course[-1])
+        for heading, away in (path[0, 2], along), (last, distance[-1] - along):
+            course += (heading - course) * np.clip(1.15 - away / (_TURNING_LENGTHS * length), 0, 1)
+        yield np.column_stack([points.real, points.imag, course])
+    yield path
+
+
+def _arriving(
+    check: PlanCheck, target: Target, rows: Floats, measure: Clearance, since: float
+) -> tuple[tuple[Floats, Verdict] | None, Verdict | None]:
+    """If the rows pass: the same, with a last rest until the vessel is surely in the target."""
+    verdict = check.judge(rows, measure)
+    if verdict is None or not verdict.passes(since):
+        return None, verdict
+    (position, heading), (along, across) = verdict.outcome.bounds, verdict.outcome.axes
+    pose = rows[-1, NORTH:SURGE]
+    cos, sin = np.abs([math.cos(pose[2] - target.bearing), math.sin(pose[2] - target.bearing)])
+    reach = np.minimum(position, [cos * along + sin * across, sin * along + cos * across])
+    room = target.half_widths - np.abs(target.axes @ (pose[:2] - target.centre)) - _ROUNDING
+    inside = (reach <= room[:, None]).all(axis=0)
+    if arc := target.heading_arc:
+        inside &= abs(wrap(pose[2] - np.mean(arc))) + heading + _ROUNDING <= np.ptp(arc) / 2
+    if not inside[-1]:
+        return None, verdict
+    arrival = verdict.times[np.flatnonzero(~inside).max(initial=-1) + 1]
+    if arrival > rows[-1, TIME] + check.proof.design.knot / 2:
+        rows = np.vstack([rows, [arrival, *rows[-1, NORTH:]]])
+    return (rows, verdict), verdict
+
+
+def _reserve(trajectory: Trajectory, surrogate: Surrogate, check: PlanCheck, verdict: Verdict | None, times: Floats) -> None:
+    """Hold back what the check found missing, there and for a while before: the error remembers."""
+    spare = np.maximum(1 - surrogate.at_rest, 0.01)
+    if verdict is None:
+        trajectory.reserve[:-1] += 0.2 * spare
+        return
+    step = np.searchsorted(verdict.times, times) - 1
+    earlier, later = check.proof.blur // 2, max(check.proof.memory // 5, 2)
+    shares = recent(verdict.shares[[0, 1, 2, 3, 5, 6]], earlier, later)[:, step]
+    missing = np.where(shares > 1 - 0.03 * spare, _RESERVE * np.maximum(shares - 1, 0) + 0.05 * spare, 0)
+    # The optimiser feels a reserve only where it is near the limit itself.
+    slack = np.maximum(surrogate.at_rest + 0.9 * spare - trajectory.foreseen() - trajectory.reserve[:-1], 0)
+    trajectory.reserve[:-1] += np.minimum(missing + 0.5 * slack * (missing > 0), 0.3 * spare)
+    trajectory.reserve[:-1] = np.minimum(trajectory.reserve[:-1], 0.8 * spare)
+    short = recent((verdict.shares[-1] - 1) * verdict.room, earlier, earlier)[step]
+    trajectory.reserve[-1] += np.where(short > 0, _RESERVE * short + 0.03 * check.ceiling.position, 0)

@@ -1,0 +1,112 @@
+"""A peak funnel's proof, ready to be applied to any motion."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from hier_docking.arrays import Floats
+from hier_docking.controller.funnel import ErrorBound, Speeds
+from hier_docking.controller.laws.peak import PeakDesign
+from hier_docking.controller.tube import motion as motions
+from hier_docking.controller.tube.envelope import Weights, envelope_along, uniform_envelope
+from hier_docking.controller.tube.limits import error_bounds, loads
+from hier_docking.controller.tube.motion import Motion
+from hier_docking.controller.tube.remainder import Remainder
+from hier_docking.controller.tube.uncertainty import Uncertainty
+
+if TYPE_CHECKING:
+    from hier_docking.model.scenario import Scenario
+
+# An envelope has come as near to its final value as matters after this many memories.
+_SETTLING = 1.3
+
+
+class Outcome(NamedTuple):
+    """For each step: the bounds (2, n), the same along surge and sway, and the `loads`."""
+
+    bounds: Floats
+    axes: Floats
+    loads: Floats
+
+    def keeps(self, bound: ErrorBound) -> Floats:
+        """Whether each step is within every limit, and within this bound."""
+        sizes = np.vstack([self.bounds, self.axes, self.loads])
+        allowed = [bound.position, bound.heading, *(bound.axes or (math.inf,) * 2)]
+        allowed += [1.0] * len(self.loads)
+        within: Floats = (sizes.T <= allowed).all(axis=1)
+        return within
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    remainder: Remainder
+    weights: Weights
+
+    @classmethod
+    def read(cls, scenario: "Scenario", design: PeakDesign, data: dict[str, Any]) -> "Proof":
+        slopes, mean_drag = (np.array(data[key], dtype=float)[..., None] for key in ("slopes", "mean_drag"))
+        remainder = Remainder(Uncertainty.of(scenario), design, slopes, mean_drag)
+        return cls(remainder, Weights.read(data["weights"]))
+
+    def as_data(self) -> dict[str, Any]:
+        return {
+            "slopes": self.remainder.slopes[..., 0].tolist(),
+            "mean_drag": self.remainder.mean_drag[:, 0].tolist(),
+            "weights": self.weights.as_data(),
+        }
+
+    @property
+    def design(self) -> PeakDesign:
+        return self.remainder.design
+
+    @property
+    def model(self) -> Uncertainty:
+        return self.remainder.model
+
+    @cached_property
+    def memory(self) -> int:
+        """The number of steps after which a motion no longer matters much."""
+        return math.ceil(_SETTLING * self.weights.ages[-1] / self.design.knot) + self.blur
+
+    @cached_property
+    def blur(self) -> int:
+        """Over how many steps the smoothing and the feed-forward spread a change of the motion."""
+        design = self.design
+        return math.ceil(design.look_ahead / design.knot) + motions.lag_steps(self.model, design.knot) + 2
+
+    def of_table(self, speeds: Speeds | Floats) -> tuple[Motion, Motion]:
+        """The motion of every plan with inputs within these speeds, and that of its first row."""
+        smoothing = np.array(self.design.smoothing, dtype=float)[:, None]
+        return motions.of_table(self.model, self.design.knot, smoothing, np.reshape(speeds, (3, 2, -1)))
+
+    def uniform(self, speeds: Speeds) -> tuple[Floats, Outcome] | None:
+        """The envelope of every plan with these speeds, or None if none is found."""
+        motion, opening = self.of_table(speeds)
+        envelope = uniform_envelope(self.remainder, self.weights, motion, opening)
+        return None if envelope is None else (envelope, self.outcome(envelope, motion))
+
+    def along(self, motion: Motion, opening: Motion, before: Floats | None = None) -> Outcome | None:
+        envelope = envelope_along(self.remainder, self.weights, motion, opening, before)
+        return None if envelope is None else self.outcome(envelope, motion)
+
+    def outcome(self, envelope: Floats, motion: Motion, in_time: bool = True) -> Outcome:
+        bounds = error_bounds(envelope, motion.deviation)
+        return Outcome(bounds[:2], bounds[2:], loads(self.remainder, envelope, motion, in_time))
+
+    def hand_over(self, wide: Speeds, narrow: Speeds, rest: float) -> tuple[Motion, int]:
+        """The motion from the last step at wide speeds, through a rest, on to narrow speeds, and
+        the step at which those begin."""
+        resting = max(math.floor(rest / self.design.knot) - 2 * self.blur, 0)
+        parts = (wide, 1 + self.blur), (((0.0, 0.0),) * 3, resting), (narrow, self.memory + self.blur)
+        return joined(*(lasting(self.of_table(speeds)[0], steps) for speeds, steps in parts)), 1 + self.blur + resting
+
+
+def lasting(motion: Motion, steps: int) -> Motion:
+    return Motion(*(np.repeat(field, steps, axis=1) for field in motion))
+
+
+def joined(*parts: Motion) -> Motion:
+    return Motion(*map(np.hstack, zip(*parts, strict=True)))
