@@ -36,7 +36,7 @@ _CERTIFIED_PACE = 0.7
 # How many of the tuner's bins each bin of the weights joins.
 _GROUPS = np.cumsum([0, 3] + [2] * 5 + [1] * 10 + [2] * 9 + [3, 3, 4, 6, 8, 12])
 # The search holds each entry for a whole bin. Should the true game escape, its prices are raised.
-_SURCHARGES = 1.0, 1.03, 1.1
+_SURCHARGES = 1.04, 1.1, 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +107,8 @@ class Designer:
         slopes, mean_drag = _rounded(operating.remainder.slopes), _rounded(operating.remainder.mean_drag)
         error, rate, feedback = tuner.envelope
         prices, sizes = (np.log(x) / LOG_STEP for x in multipliers)
-        for surcharge in _SURCHARGES:
+        # With no measured velocity, the vertices that the tuner leaves out differ more.
+        for surcharge in _SURCHARGES[tuner.scenario.loop.measures == "pose" :]:
             certificate = Certificate(
                 delays=tuner.delays,
                 blame=operating.variants.blame[:, 0],

@@ -95,6 +95,8 @@ def loops(
     curve = (z_halfway - z_slope) / half
     pose = e - pose_delay * e_slope + on_e
     velocity = z - half * (z_halfway + z_slope) + ((low + high) / 2 - half**2) * curve + on_z + ripple
+    if unfiltered := proved.is_unfiltered(scenario):
+        velocity = z + on_z
     x_rate = bandwidth * (kf * velocity - kd * bandwidth * pose - x)
     command = -mixer @ ((kp + kd * bandwidth) * pose + kv * velocity + x)
     ahead = np.tanh(bandwidth * hold / 2) / bandwidth
@@ -109,7 +111,7 @@ def loops(
     curves = (z + drift - e_slope) / pose_delay, (z_rate - z_halfway) / half, curve
     rates = stacked(z + drift, z_rate, f_rate, x_rate, 0 * e, *curves)
     rates = np.concatenate([rates, 0 * rates[..., :1, :]], axis=-2)
-    signals = stacked(e, z, z_rate, thrust, f_rate, x_rate, e_slope, z_slope, curve, curves[0], (curves[1] - curve) / half, f_rate)
+    signals = stacked(e, z, z_rate, thrust, f_rate, x_rate, e_slope, z_slope, curve, curves[0], z_rate if unfiltered else (curves[1] - curve) / half, f_rate)
     shift = rates @ ripple.T @ ripple_integral
     rates, signals, e, z = (rows + rows[..., :STATES] @ shift for rows in (rates, signals, e, z))
     rates, outputs = (rows * (1 - ripple.sum(axis=0)) for rows in (rates, stacked(e, z, command - mixer @ (ahead * x_rate))))
@@ -131,6 +133,9 @@ def loops(
         (Entry.RIPPLE_INTEGRAL, Signal.VELOCITY_RATE, hold**2 / 8),
     ):
         slopes[entry, signal] = own * slope
+    if unfiltered:
+        slopes[[Entry.VELOCITY, Entry.RIPPLE, Entry.RIPPLE_INTEGRAL]] = 0
+        slopes[Entry.VELOCITY, Signal.VELOCITY_JERK] = own * longest
     in_inertia, in_gain, in_lag = np.array([m[1:4] for m in mixtures]).T[:, AXES, None]
     as_pose, as_velocity = (own * per_axis(variants.blame) * share for share in (kf, kd * bandwidth))
     as_command = own + mixer @ ((kp + kd * bandwidth) * as_pose + kv * as_velocity)
@@ -139,6 +144,7 @@ def loops(
     for entry, share in (Entry.POSE, as_pose), (Entry.VELOCITY, as_velocity), (Entry.COMMAND, as_command):
         variances[entry, Signal.THRUST_RATE] = (share * in_lag.swapaxes(-1, -2)) ** 2
     slopes, variances = (t.transpose(2, 3, 4, 5, 0, 6, 1).reshape(*z_rate.shape[:3], ENTRIES, SIGNALS) for t in (slopes, variances))
+    slopes[:, :, 0, : proved.ENTRIES] = variances[:, :, 0, : proved.ENTRIES] = 0  # the twin
 
     couplings = np.zeros((count, 2, 2, 2, proved.SIGNALS))
     couplings[:, 0, 1], couplings[:, 1, :, 1] = on_force[:, 0, 1:], on_force[:, 1:, 0]

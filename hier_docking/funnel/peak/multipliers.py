@@ -39,8 +39,10 @@ _ATTENTION, _LEAST_SHARE = 0.1, 0.04
 _LEAST_DETERMINANT = 0.02
 _STEADY_BLUR = 0.15
 _MOST_RAISES = 5
+# The storage of a typical state is seldom more than this share of the bound.
+_PLAUSIBLE = 0.6
 # A bound that grows by this factor in one sweep has run away.
-_WILD = 1.35
+_WILD, _RUNAWAY = 1.8, 30.0
 _DIAGONAL = np.arange(ENTRIES)
 
 
@@ -70,6 +72,7 @@ class Multipliers:
         self.typical_moments = np.zeros((corners, 2, STATES, STATES))
         self.typical_squares = np.ones((2, SIGNALS))
         self.blur, self._is_new = np.full(OUTPUTS, _FIRST_BLUR), True
+        self.is_wild = np.zeros(OUTPUTS, dtype=bool)
 
     def improve(self, loop: Loop, inputs: Floats, weather: Floats, horizon: float, start: Start, caution: float = 0) -> tuple[Loop, Floats]:
         """One sweep each way, for one variant of the loop and `inputs` by bin, axis and entry.
@@ -83,25 +86,29 @@ class Multipliers:
             before = self.moments.copy(), self.squares.copy(), self.bound
             fixed, by_corner = sweep.backward(weather)
             self.bound = fixed + by_corner.max(axis=1).sum(axis=-1)
-            self.from_start = sweep.from_start(start)
+            self.from_start, self.tail = sweep.from_start(start), sweep.tail() / self.bound
             gradient = sweep.forward(1.0 if self._is_new else 0.5)
-        # An output whose recursion ran away keeps its old moments, and gets more blur.
-        self.is_wild = wild = sweep.has_escaped | ~((self.bound > 0) & (self.bound < _WILD * before[2]))
-        wild &= ~np.isfinite(self.bound) | sweep.has_escaped | (self.blur < _FIRST_BLUR / 2)
-        self.moments[:, wild], self.squares[:, wild] = before[0][:, wild], before[1][:, wild]
-        self.bound[wild], self.blur[wild] = _WILD * before[2][wild], 3 * self.blur[wild] + 0.5
+        # An output whose recursion ran away keeps its old bound, and gets more blur.
+        # The first sweeps are rough, and growth that comes again is real.
+        most = np.where(self.is_wild | (self.blur > 2 * _LEAST_BLUR), _RUNAWAY, _WILD) * before[2]
+        is_finite = np.isfinite(self.moments).all(axis=(0, 2, 3, 4, 5)) & ~sweep.has_escaped
+        self.is_wild = wild = ~(is_finite & (self.bound > 0) & (self.bound < most))
+        self.moments[:, ~is_finite], self.squares[:, ~is_finite] = (x[:, ~is_finite] for x in before[:2])
+        self.bound[wild], self.blur[wild] = before[2][wild], np.minimum(2 * self.blur[wild], _FIRST_BLUR)
         self.from_start[:, wild], by_corner[wild] = self.bound[wild], 0
         behind = (by_corner - by_corner.max(axis=1, keepdims=True)) / self.bound[:, None, None]
         shares = self.shares * np.exp(np.maximum(behind / _ATTENTION, -0.7))
         shares = np.maximum(shares / shares.sum(axis=1, keepdims=True), _LEAST_SHARE)
         self.shares = shares / shares.sum(axis=1, keepdims=True)
         recent = slice(0, 2 * _BINS[0])
-        self.typical_moments = 2 * self.moments[recent].mean(axis=(0, 1))
+        # Blur widens the entries, and so must not come back as more blur.
+        inflation = np.maximum(2 * self.blur, 1)[:, None, None, None] ** 0.5
+        self.typical_moments = 2 * (self.moments[recent].mean(axis=0) / inflation[..., None]).mean(axis=0)
         steady = [*WEATHER, ONE]
         self.typical_moments[..., steady, :] = self.typical_moments[..., steady] = 0
         self.typical_moments[..., WEATHER, WEATHER] = _STEADY_BLUR * weather**2
         self.typical_moments[..., ONE, ONE] = _STEADY_BLUR
-        self.typical_squares = self.squares[recent].mean(axis=0).max(axis=(0, 1))
+        self.typical_squares = (self.squares[recent].mean(axis=0) / inflation).max(axis=(0, 1))
         self.blur, self._is_new = 0.6 * self.blur + 0.4 * _LEAST_BLUR, False
         return gradient
 
@@ -132,6 +139,12 @@ class _Sweep:
         self._direct = np.abs([loop.signals, *soon])[..., STATES:].max(axis=0)
         barrier = np.r_[0.02, WIDTHS[1:] * _BARRIER_FADING * np.exp(-_BARRIER_FADING * _AGES[1:])]
         size = _BARRIER / (2 * ENTRIES) * np.minimum(state.bound, 4 * state.guess)
+        self._plausible = _PLAUSIBLE * np.minimum(state.bound, 4 * state.guess)[:, None, None, None]
+        # A signal must not be far smaller than the typical moments make it.
+        seen = self._signals[0][..., :STATES]
+        seen = ((seen @ state.typical_moments) * seen).sum(axis=-1).max(axis=0)
+        self._typical_squares = np.maximum(state.typical_squares, seen / 10)
+        self._alarm = self._excess = np.zeros(1)
         self._barrier = np.outer(barrier, size)[..., None, None, None]
         self._picks = np.pad(np.eye(OUTPUTS).reshape(OUTPUTS, 3, 3).swapaxes(1, 2), ((0, 0), (1, 0), (0, 0))).reshape(OUTPUTS, 1, 2, 6)
         self._owing = np.zeros((len(WIDTHS), *state.shares.shape, SIGNALS))
@@ -166,6 +179,13 @@ class _Sweep:
         fixed = np.einsum("b,boae,bae->o", self._widths, state.prices[:, :, 0], self._inputs)
         return fixed, (_times(storage, self._first) * self._first).sum(axis=-1)
 
+    def tail(self) -> Floats:
+        """About what the state at the horizon adds to each bound."""
+        state = np.sqrt(np.diagonal(self._state.typical_moments, axis1=-2, axis2=-1))
+        state[..., [*WEATHER, ONE]] = 0
+        added: Floats = (_times(np.abs(self._stages[-1].storage), state) * state).sum(axis=-1)
+        return np.array(added.max(axis=1).sum(axis=-1))
+
     def from_start(self, start: Start) -> Floats:
         """Each output's bound at rest, in the worst bin for the start to lie in, and in the last."""
         storage = np.abs([stage.storage for stage in self._stages[1:]])
@@ -182,9 +202,14 @@ class _Sweep:
         """The prices of one bin: first safe ones, then a step of Newton's method from those."""
         state, width, barrier = self._state, self._widths[k], self._barrier[k]
         signals = self._signals[_LEVEL[k - 1]] if k else self._loop.signals
-        blur = (state.blur + _PAST_BLUR[k])[:, None, None, None]
+        # Moments that are too small make the storage grow without end, so growth adds blur.
+        pulled = np.einsum("ocaij,caij->oca", storage[..., :ONE, :ONE], state.typical_moments[..., :ONE, :ONE])
+        excess = pulled.max(axis=1)[:, None, :, None] / self._plausible
+        is_growing = (excess > 1) & (excess > self._excess)
+        self._alarm, self._excess = np.where(is_growing, 2 * self._alarm + 0.5, 0.9 * self._alarm).clip(0, 30), excess
+        blur = (state.blur + _PAST_BLUR[k])[:, None, None, None] + self._alarm
         moments = state.moments[k] + blur[..., None] * state.typical_moments
-        sizes = np.sqrt(np.maximum(state.squares[k], blur * state.typical_squares)) + 1e-30
+        sizes = np.sqrt(np.maximum(state.squares[k], blur * self._typical_squares)) + 1e-30
         direct = self._direct
         fed = _times(direct, self._allowed(k, sizes))
         sizes = np.maximum(sizes, _DIRECT_SHARE * fed.max(axis=1, keepdims=True))

@@ -6,6 +6,7 @@ and the step allows for that.
 """
 
 import math
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -19,11 +20,12 @@ from hier_docking.controller.tube.limits import error_bounds, most_speed
 from hier_docking.controller.tube.motion import Motion
 from hier_docking.controller.tube.remainder import Envelope, Remainder
 from hier_docking.controller.tube.uncertainty import Uncertainty
+from hier_docking.errors import NoControllerError
 from hier_docking.funnel.peak.duty import Duty
 from hier_docking.funnel.peak.loop import AXES, ONE, WEATHER, Corner, Loop, Variants, best_blame, loops, windows
 from hier_docking.funnel.peak.multipliers import WIDTHS, Multipliers, Start
 from hier_docking.model.scenario import Scenario
-from hier_docking.verify.peak.loop import ENTRIES, FREE_STATES, SIGNALS, STATES, Entry, Signal
+from hier_docking.verify.peak.loop import ENTRIES, FREE_STATES, SIGNALS, STATES, Entry, Signal, is_unfiltered
 from hier_docking.verify.peak.vertices import mixture
 
 GRAVITY = 9.81
@@ -43,12 +45,17 @@ _OVERLOAD_PRICE = 150.0
 _ENVELOPE_MARGIN = 1.04
 # The horizon, in time constants of the slowest mode.
 _HORIZON = 10.0
+# It is stretched until the state at its end adds about this share to a bound.
+_TAIL, _MOST_STRETCH = 3e-4, 1.7
 # An entry's typical size is at least this share of the limit, the error or its rate.
 _LEAST_INPUTS = np.array([0.004, 0.02, 0.005, 0.01, 5e-4, 1e-4, 1e-4])
-_WARM_UP, _FIRST_RADIUS, _LARGEST_RADIUS = 4, 0.08, 0.25
-_SHORTEST_DELAY, _START_MARGIN = 0.03, 1.02
-_WIDEST, _EASING = np.array([[4.5], [7.0], [2.5]]), 12
+_WARM_UP, _FIRST_RADIUS, _LARGEST_RADIUS = 8, 0.07, 0.2
+_SHORTEST_DELAY, _START_MARGIN = 0.03, 1.07
+_WIDEST, _BOLD_ROUNDS = np.array([[4.5], [7.0], [2.5]]), 17
 _SETTLING_SWEEPS, _MOST_CAUTIOUS_SWEEPS, _CAUTION = 3, 5, 0.025
+# After this many rounds in a row that are wild, or worse than the best by the setback, the search
+# goes on from the best. If there is none, it begins again with gains lower by the retreat.
+_PATIENCE, _SETBACK, _RETREAT, _MOST_RESTARTS = 3, 0.6, 0.25, 2
 _STEP = 1e-5
 
 
@@ -96,16 +103,21 @@ class Tuner:
         fastest = _FASTEST * math.sqrt(GRAVITY / scenario.vessel.length)
         frequency = 0.8 * np.sqrt(self.model.limit[:, 0] / self._inertia / room)
         quickest = np.array([0.33, 0.33, 0.45]) / (late + self.model.lags[1])
+        reads_velocity, age = scenario.loop.measures == "state", sum(design.ages) / 2
+        if reads_velocity:
+            quickest = np.minimum(quickest, 0.17 / late)
         frequency = np.minimum(np.minimum(frequency, quickest), fastest / 2)
         frequency[2] = min(quickest[2], 2 * frequency[1], fastest / 2)
         # A stand-in for the delay that is far faster than the loop would only cost time.
-        reads_velocity, age = scenario.loop.measures == "state", sum(design.ages) / 2
-        self.delays = np.maximum(age + design.hold / np.array([2, 4]), _SHORTEST_DELAY / frequency.max())
-        if not reads_velocity:
+        delays = age + design.hold / np.array([2, 4])
+        self.delays = np.maximum(delays, _SHORTEST_DELAY / frequency.max())
+        if not reads_velocity or is_unfiltered(scenario):
             self.delays[1] = 1 / frequency.max()
         first = np.log(frequency * (1 if reads_velocity else 2))
         shape = _WITH_VELOCITY if reads_velocity else _POSE_ALONE
         ranges = [r if reads_velocity or i in (0, 3) else (0, 0) for i, r in enumerate(_RANGES)]
+        if reads_velocity and is_unfiltered(scenario):
+            fastest = min(fastest, 0.17 / late)
         limits = [(w - 2.5, math.log(fastest)) for w in first]
         limits += [*np.repeat(ranges, 3, axis=0), (-0.7, 0.7), (-0.7, 0.7)]
         self._limits = np.vstack([limits, np.log(duty.free)[:, 1:]])
@@ -113,11 +125,14 @@ class Tuner:
         self.variables = np.r_[first, np.repeat(shape, 3), coupling[0, 1] / 3, coupling[1, 0] / 2, np.log(duty.free)[:, 0]]
         error = np.minimum(room, self.model.limit[:, 0] / self._inertia / frequency**2) / 3
         self.envelope = np.array([error, error * frequency / 2, self.model.limit[:, 0] / 2])
-        self._widest = _WIDEST * self.envelope
-        self.multipliers = Multipliers(2 * self.envelope.ravel(), len(corners), windows(scenario, corners), coarseness.reshape(len(counts), 2, -1))
-        self.horizon = math.nan
+        self._coarseness, self._first_envelope = coarseness.reshape(len(counts), 2, -1), self.envelope
+        self._begin()
+
+    def _begin(self) -> None:
+        self.envelope, self.horizon = self._first_envelope, math.nan
+        self.multipliers = Multipliers(2 * self.envelope.ravel(), len(self._corners), windows(self.scenario, self._corners), self._coarseness)
         self._radius, self._last_step = np.full(len(self.variables), _FIRST_RADIUS), 0 * self.variables
-        self._rounds = 0
+        self._rounds, self._boldness, self._stretch = 0, 1.0, 1.0
 
     def fix(self, free: Floats) -> None:
         """Keep the duty's variables at these values from now on."""
@@ -125,15 +140,33 @@ class Tuner:
 
     def tune(self, rounds: int, share: Floats) -> Estimate:
         """The best design of these rounds that uses this share of each limit, which then stays."""
-        best = None
-        for _ in range(rounds):
+        best: tuple[Estimate, Multipliers, float] | None = None
+        end, setbacks, restarts = self._rounds + rounds, 0, 0
+        while self._rounds < end:
             self._rounds += 1
-            estimate, is_settled = self._round(share)
-            if is_settled and (best is None or estimate.cost < best.cost + 0.01):
-                best = estimate
-        best = best or estimate
-        self.variables, self.envelope = best.variables.copy(), best.envelope
-        return best
+            with np.errstate(all="ignore"):
+                estimate, is_settled = self._round(share)
+            if is_settled and (best is None or estimate.cost < best[0].cost + 0.01):
+                best = estimate, deepcopy(self.multipliers), self.horizon
+            is_worse = best and not estimate.cost < best[0].cost + _SETBACK * max(best[0].cost, 1)
+            is_wild = self.multipliers.is_wild.any() and self._rounds > _WARM_UP
+            setbacks = setbacks + 1 if is_worse or is_wild else 0
+            if best and setbacks >= _PATIENCE:
+                self._resume(*best)
+                self._boldness, setbacks = self._boldness / 2, 0
+            elif not best and (setbacks >= _PATIENCE or self._rounds == end):
+                if restarts == _MOST_RESTARTS:
+                    raise NoControllerError("no gains were found with which the error has a bound")
+                self.variables = self.variables - _RETREAT * (np.arange(len(self.variables)) < 3)
+                end, setbacks, restarts = max(end, 3 * _WARM_UP), 0, restarts + 1
+                self._begin()
+        assert best is not None
+        self._resume(*best)
+        return best[0]
+
+    def _resume(self, estimate: Estimate, multipliers: Multipliers, horizon: float) -> None:
+        self.variables, self.envelope = estimate.variables.copy(), estimate.envelope
+        self.multipliers, self.horizon, self._last_step = deepcopy(multipliers), horizon, 0 * self._last_step
 
     def settle(self, free: Floats) -> Settled:
         """Keep the gains, and find the best multipliers for the duty at these variables."""
@@ -222,16 +255,17 @@ class Tuner:
             # The last step was too bold, or the sweep needs another try.
             self.variables, self._last_step, self._radius = x - self._last_step / 2, self._last_step / 2, 0.7 * self._radius
             return estimate, False
-        if self._rounds > _WARM_UP:
+        if self._rounds >= _WARM_UP - 2:
             step = self._step(lambda steps: judged(steps)[0])
             self.variables, envelope = x + step, judged(step[:, None])[1][..., 0]
-        self.envelope = np.minimum(envelope, (1.2 if self._rounds > _WARM_UP else 1) * self.envelope) if self._rounds > 2 else self.envelope
-        self.envelope = np.minimum(self.envelope, self._widest)
-        return estimate, bool(is_settled) and self._rounds > _EASING
+        if self._rounds == 1:
+            self._widest = np.maximum(_WIDEST * self.envelope, 3 * envelope)
+        self.envelope = np.minimum(np.minimum(envelope, 1.4 * self.envelope), self._widest)
+        return estimate, bool(is_settled) and self._rounds >= _WARM_UP
 
     def _step(self, cost) -> Floats:
         """A step within each variable's radius, which shrinks when the variable turns back."""
-        radius, nudges = self._radius, _STEP * np.eye(len(self._radius), len(self._radius) + 1, 1)
+        radius, nudges = self._boldness * self._radius, _STEP * np.eye(len(self._radius), len(self._radius) + 1, 1)
 
         def value_and_slope(step: Floats) -> tuple[float, Floats]:
             steps = step[:, None] + nudges
@@ -243,7 +277,7 @@ class Tuner:
             value_and_slope, 0 * radius, jac=True, bounds=room, method="L-BFGS-B", options={"maxiter": 20}
         ).x
         turned, pressing = step * self._last_step < 0, np.abs(step) > 0.9 * radius
-        self._radius = np.clip(radius * np.where(turned, 0.6, np.where(pressing, 1.25, 1)), 0.01, max(_LARGEST_RADIUS * 0.93 ** max(self._rounds - _EASING, 0), 0.02))
+        self._radius = np.clip(radius * np.where(turned, 0.6, np.where(pressing, 1.25, 1)), 0.01, max(_LARGEST_RADIUS * 0.94 ** max(self._rounds - _BOLD_ROUNDS, 0), 0.03))
         self._radius[_GAINS:] = _LARGEST_RADIUS
         self._last_step = step
         return step
@@ -269,17 +303,20 @@ class Tuner:
         """Improve the multipliers for the first variant. Returns how the logarithm of each bound
         changes towards each other variant, and the bounds' gradient by the inputs."""
         variants = loops(self.scenario, self._mixtures, self._corners, self.delays, operating.variants)
-        ease = min(0.4 + 0.6 * self._rounds / _EASING, 1)
+        ease = min(self._rounds / (_WARM_UP - 1), 1)
         variants = variants._replace(slopes=ease * variants.slopes, variances=ease * variants.variances, couplings=ease * variants.couplings)
         loop = Loop(*(field[0] for field in variants))
         moving = np.setdiff1d(range(ONE), WEATHER)
         decay = -np.linalg.eigvals(loop.rates[..., moving, :][..., moving]).real.max()
-        wanted = _HORIZON / max(decay, math.exp(self.variables[:3].min()) / 8)
+        wanted = self._stretch * _HORIZON / max(decay, math.exp(self.variables[:3].min()) / 8)
         if not caution:
             self.horizon = wanted if math.isnan(self.horizon) else (self.horizon**2 * wanted) ** (1 / 3)
         weather = operating.weather[AXES, 0] * [[0, 1], [1, 1]]
         inputs = operating.inputs[:, :, AXES].reshape(*operating.inputs.shape[:2], 2, -1)
         by_loop, by_inputs = self.multipliers.improve(loop, inputs[0], weather, self.horizon, self._start(), caution)
+        if self._rounds > _WARM_UP and not self.multipliers.is_wild.any():
+            growth = np.clip((self.multipliers.tail.max() / _TAIL) ** 0.04, 0.97, 1.06)
+            self._stretch = float(np.clip(self._stretch * growth, 1, _MOST_STRETCH))
         values = sum(
             gradient.reshape(len(gradient), -1) @ field.reshape(len(field), -1).T
             for gradient, field in zip((*by_loop, by_inputs), (*variants, inputs), strict=True)

@@ -52,6 +52,7 @@ class Signal(IntEnum):
     VELOCITY_RATE = 7
     VELOCITY_CURVE = 8
     POSE_CURVE = 9
+    #: The acceleration itself, where the loop `is_unfiltered`.
     VELOCITY_JERK = 10
     PAST_THRUST_RATE = 11
 
@@ -87,6 +88,13 @@ class Choices(NamedTuple):
     mean_drag: Floats
     #: On each axis, how much of a difference in the lag is blamed on the sensors.
     blame: Floats
+
+
+def is_unfiltered(scenario: Scenario) -> bool:
+    """Whether the thrust is too quick to smooth the steps of a measured velocity. The whole of
+    that velocity's age is then one error, since lags in its place would amplify the steps."""
+    loop, (quick, slow) = scenario.loop, scenario.vessel.lags
+    return max(quick, slow / 5) < (loop.delay + 1 / loop.rate) / 8
 
 
 def force_slopes(scenario: Scenario, slopes: Floats, mixtures: Sequence[Mixture]) -> Floats:
@@ -135,6 +143,8 @@ def linear_loop(
     pose = e - pose_delay * e_lagged_rate + on_pose
     velocity = z - half * (z_halfway_rate + z_lagged_rate) + on_velocity + ripple
     velocity += (sum(curve) / 2 - half**2) * z_lagged_curve
+    if unfiltered := is_unfiltered(scenario):
+        velocity = z + on_velocity
     x_rate = bandwidth * (kf * velocity - kd * bandwidth * pose - x)
     command = -mixer @ ((kp + kd * bandwidth) * pose + kv * velocity + x)
     ahead = np.tanh(bandwidth * hold / 2) / bandwidth
@@ -153,7 +163,7 @@ def linear_loop(
     rates = np.vstack([by_axis(z + drift, z_rate, f_rate, x_rate, 0 * e, *curves), 0 * unit[0]])
     signals = by_axis(
         *(e, z, z_rate, thrust, f_rate, x_rate, e_lagged_rate, z_lagged_rate, z_lagged_curve),
-        *(curves[0], (curves[1] - curves[2]) / half, f_rate),
+        *(curves[0], z_rate if unfiltered else (curves[1] - curves[2]) / half, f_rate),
     )
     # The ripple is integrated by parts: the state is taken less the ripple's integral. At a
     # command that integral is zero, and the velocity's own entry covers the whole error.
@@ -181,6 +191,9 @@ def linear_loop(
         (Entry.RIPPLE_INTEGRAL, Signal.VELOCITY_RATE, hold**2 / 8),
     ):
         slopes[entry, signal] = own * slope
+    if unfiltered:
+        slopes[[Entry.VELOCITY, Entry.RIPPLE, Entry.RIPPLE_INTEGRAL]] = 0
+        slopes[Entry.VELOCITY, Signal.VELOCITY_JERK] = own * longest
 
     # Equation (14). A difference in the lag enters as errors of the pose and the velocity that
     # cancel in the observer, and the command takes the rest.
