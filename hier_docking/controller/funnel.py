@@ -72,6 +72,11 @@ class Funnel:
         return PeakDesign.read(self.design)
 
     @property
+    def admits_starts(self) -> bool:
+        """A narrow funnel may hold only once the error of a start has died away."""
+        return not self.certificate.get("only_after_hand_over")
+
+    @property
     def look_ahead(self) -> float:
         """How long before a change of input the law begins to act on it."""
         return self.peak_design.look_ahead if self.method == "peak" else self.period / 2

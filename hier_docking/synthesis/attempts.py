@@ -1,12 +1,16 @@
 """Tries the settings that a scenario leaves open, from the quickest to the most careful."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import product
 from typing import Any
 
+import numpy as np
+
+from hier_docking.arrays import Floats
 from hier_docking.controller.controller import Controller
-from hier_docking.controller.funnel import Funnel
+from hier_docking.controller.funnel import ErrorBound, Funnel
 from hier_docking.errors import InputError, NoControllerError
 from hier_docking.model.geometry import clearance
 from hier_docking.model.scenario import Approach, Scenario
@@ -14,6 +18,8 @@ from hier_docking.symbolic.memory import require_memory
 from hier_docking.synthesis import funnels, tuning
 from hier_docking.synthesis.diagnosis import narrowest_gap
 from hier_docking.synthesis.funnels import Progress
+from hier_docking.synthesis.peak_funnels import PeakFunnels
+from hier_docking.synthesis.peak_loop import TooRoughError, berth_room, peak_loop
 from hier_docking.synthesis.phases import WIDE, Layout
 from hier_docking.synthesis.settings import SPEED_KEYS, Pace, transit_grid
 from hier_docking.synthesis.stopwatch import Stopwatch
@@ -31,12 +37,15 @@ class Attempts:
     def __init__(self, scenario: Scenario, stopwatch: Stopwatch, progress: Progress) -> None:
         self._scenario, self._stopwatch, self._progress = scenario, stopwatch, progress
         planner = scenario.planner
-        is_convex = scenario.funnel.method == "convex"
-        if planner.approach is not None and not is_convex:
-            raise InputError("planner.approach needs funnel.method: convex")
+        self._is_ours = is_ours = scenario.funnel.method in ("peak", "convex")
+        if planner.approach is not None and not is_ours:
+            raise InputError("planner.approach needs the default funnel.method")
+        motions = planner, planner.approach or Approach()
+        self._sets_pace = any(getattr(m, key) for m in motions for key in (*SPEED_KEYS, "period"))
+        self._peak: PeakFunnels | None = None
         # A user who sets the grid and the speeds gets those, and no phase that was not asked for.
         self._is_tuned = all(getattr(planner, key) for key in (*SPEED_KEYS, "cells"))
-        self._may_slow = is_convex and (planner.approach is not None or not self._is_tuned)
+        self._may_slow = is_ours and (planner.approach is not None or not self._is_tuned)
         self._length = tuning.vessel_length(scenario)
         self._start = None
         if scenario.start is not None:
@@ -46,16 +55,31 @@ class Attempts:
                 self._start = start
 
     def best(self) -> Controller:
-        """The first controller that serves the start, or else the one that wins the most."""
+        """The first controller that serves the start, or else the one that wins the most.
+
+        An ideal vessel at the scenario's own speeds gets the convex funnel, which is tighter
+        there. It also gets that funnel where the peak proof finds no way.
+        """
+        if self._is_ours and self._scenario.real_keys:
+            return self._best_of(self._on_peak_funnels)
+        if self._is_ours and not self._sets_pace:
+            with suppress(NoControllerError):
+                if self._serves(controller := self._best_of(self._on_peak_funnels)):
+                    return controller
+        return self._best_of(self._with_care)
+
+    def _best_of(self, attempts: Callable[[float], Iterator[Controller]]) -> Controller:
         best: Controller | None = None
         for care in _CARE[:1] if self._is_tuned else _CARE:
             try:
-                for controller in self._with_care(care):
+                for controller in attempts(care):
                     if self._serves(controller):
                         return controller
                     best = max(best or controller, controller, key=_winning_share)
             except NoControllerError as error:
                 failure = error
+                if isinstance(error, TooRoughError):
+                    break
         if best is None:
             raise failure
         return best
@@ -86,6 +110,43 @@ class Attempts:
         if may_slow:
             yield from self._in_phases(tolerance, care, at_berth)
 
+    def _on_peak_funnels(self, care: float) -> Iterator[Controller]:
+        scenario, planner = self._scenario, self._scenario.planner
+        own = tuning.transit_pace(scenario, 1.0) if self._sets_pace else None
+        cells = tuning.transit_cells(scenario, own, care)
+        require_memory(cells)  # before any work
+        self._progress("designing the funnel")
+        with self._stopwatch.timing("funnel"):
+            if self._peak is None:
+                room = berth_room(scenario)
+                self._peak = PeakFunnels(scenario, *peak_loop(scenario, room, own), room)
+            peak, coarse = self._peak, tuning.extent(scenario) / cells
+            pace, wide = (own, peak.at(own)) if own else peak.wide(coarse, planner.inputs)
+        if not self._may_slow:
+            yield self._solve(self._layout((wide,), pace, cells=cells, approach=None), ((0.0,),))
+            return
+        given = planner.approach or Approach()
+        gap = math.inf if self._start is None else float(clearance(scenario, self._start))
+        with self._stopwatch.timing("funnel"):
+            cell = np.minimum(peak.approach_cell(gap / 2) * math.sqrt(care), coarse / 2)
+            slow = peak.narrow(wide, cell, given.inputs).overruled_by(given)
+            narrow, settling = peak.pair(wide, slow)
+        for grid in self._approach_grids(cell, wide.bound, coarse, at_berth=True):
+            approach = Approach(**slow.as_keys(), **grid)
+            yield self._solve(self._layout((wide, narrow), pace, cells=cells, approach=approach), settling)
+
+    def _approach_grids(
+        self, cell: Floats, wide: ErrorBound, coarse: Floats, at_berth: bool
+    ) -> Iterator[dict[str, Any]]:
+        """Ever larger ones."""
+        tried: list[dict[str, Any]] = []
+        for growth in _REACH_GROWTH:
+            grid = tuning.approach_grid(self._scenario, cell, wide, coarse, growth, at_berth)
+            if grid in tried or (tried and math.prod(grid["cells"]) > _MOST_LOCAL_CELLS):
+                return
+            tried.append(grid)
+            yield grid
+
     def _tolerance(self, at_berth: bool) -> tuning.Tolerance:
         """The least room that a slow phase will have."""
         tolerance = tuning.Tolerance(self._length / 15, 0.15)
@@ -106,12 +167,8 @@ class Attempts:
         cells = tuning.transit_cells(scenario, pace, care)
         bounds = pair[0].bound, pair[1].bound
         coarse = transit_grid(scenario.workspace, bounds[0], cells, scenario.planner.wrap_heading)
-        tried: list[dict[str, Any]] = []
-        for growth in _REACH_GROWTH:
-            grid = tuning.approach_grid(scenario, tolerance, bounds, coarse.width, growth, at_berth)
-            if grid in tried or (tried and math.prod(grid["cells"]) > _MOST_LOCAL_CELLS):
-                return
-            tried.append(grid)
+        cell = tuning.approach_cell(tolerance, bounds[1])
+        for grid in self._approach_grids(cell, bounds[0], coarse.width, at_berth):
             approach = Approach(**slow.as_keys(), **grid)
             yield self._solve(self._layout(pair, pace, cells=cells, approach=approach))
 
@@ -150,8 +207,10 @@ class Attempts:
         filled = self._scenario.model_copy(update={"planner": planner})
         return Layout(filled, pair, self._stopwatch, self._progress)
 
-    def _solve(self, layout: Layout) -> Controller:
-        settling = funnels.settling_times(layout.scenario, layout.funnels)
+    def _solve(
+        self, layout: Layout, settling: tuple[tuple[float, ...], ...] | None = None
+    ) -> Controller:
+        settling = settling or funnels.settling_times(layout.scenario, layout.funnels)
         phases = layout.solve(None if self._start is None else self._start[:3])
         return Controller(layout.scenario.model_dump_json(), layout.funnels, settling, phases)
 

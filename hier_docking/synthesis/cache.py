@@ -17,10 +17,10 @@ from hier_docking.synthesis.settings import Pace
 
 
 def key(scenario: Scenario, pace: Pace, options: dict[str, Any]) -> str:
-    """The harbour, the target and the grid are no part of it."""
+    """The harbour and the grid are no part of it."""
     depends_on = [
-        scenario.vessel.model_dump(include={"mass", "damping", "coriolis"}),
-        scenario.model_dump(include={"disturbance", "loop", "funnel"}),
+        scenario.vessel.model_dump(exclude={"name", "thrusters", "force_limit"}),
+        scenario.model_dump(include={"disturbance", "weather", "speed_limit", "loop", "funnel"}),
         [scenario.limit, scenario.planner.disturbance, pace.period, pace.speeds],
         options,
         _designer_version(),
@@ -50,5 +50,6 @@ def _path(key: str) -> Path:
 @functools.cache
 def _designer_version() -> str:
     """A checksum of the code that designs funnels, so that an upgrade designs them anew."""
-    sources = sorted((Path(__file__).parents[1] / "funnel").rglob("*.py"))
+    folders = (Path(__file__).parents[1] / name for name in ("funnel", "controller/tube"))
+    sources = sorted(source for folder in folders for source in folder.rglob("*.py"))
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()

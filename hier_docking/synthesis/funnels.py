@@ -23,7 +23,7 @@ def single_funnel(scenario: Scenario, pace: Pace, progress: Progress) -> Funnel:
         assert settings.error_bound is not None
         bound = ErrorBound.per_axis(*settings.error_bound)
         return Funnel("given", pace.period, pace.speeds, bound, {}, {})
-    if settings.method == "convex":
+    if settings.method != "sos":
         return _convex(scenario, pace)
     if scenario.real_keys:
         raise InputError(

@@ -107,7 +107,9 @@ class Layout:
         self, name: str, funnel: int, grid: Grid, free: Bools, goal: Bools, stay: bool = False
     ) -> Phase:
         planner = self.scenario.planner
-        pace = Pace.of(planner.approach if funnel == NARROW and planner.approach else planner)
+        keys = planner.approach if funnel == NARROW and planner.approach else planner
+        # The speeds are the funnel's, since only those are certified.
+        pace = Pace(self.funnels[funnel].period, self.funnels[funnel].speeds, Pace.of(keys).counts)
         self._progress(f"{name}: solving the games on {grid.size:,} cells")
         table, seconds = solve_table(
             grid, pace.period, pace.inputs(), planner.disturbance, free, goal, stay

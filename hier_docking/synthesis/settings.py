@@ -38,6 +38,11 @@ class Pace:
         steps: Floats = self.period * np.abs(self.speeds).max(axis=1)
         return steps
 
+    def overruled_by(self, motion: Motion) -> "Pace":
+        """With the keys that this section sets."""
+        given = motion.model_dump(exclude_none=True)
+        return Pace.of(Motion(**{key: given.get(key, own) for key, own in self.as_keys().items()}))
+
     def as_keys(self) -> dict[str, Any]:
         speeds = dict(zip(SPEED_KEYS, self.speeds, strict=True))
         return {"period": self.period, **speeds, "inputs": self.counts}

@@ -92,67 +92,68 @@ def transit_pace(scenario: Scenario, care: float) -> Pace:
     allowance = Tolerance(0.03 * length * care, 0.025 * care)
     cell = _transit_cell(scenario, length / _CELLS_PER_LENGTH * care, math.tau / _HEADING_CELLS)
     if planner.cells is not None:
-        cell = _extent(scenario) / planner.cells
+        cell = extent(scenario) / planner.cells
     return _pace(scenario, planner, allowance, cell, ahead=0.75, counts=(9, 7, 7))
 
 
-def transit_cells(scenario: Scenario, pace: Pace, care: float) -> tuple[int, ...]:
+def transit_cells(scenario: Scenario, pace: Pace | None, care: float) -> tuple[int, ...]:
+    """With no `pace`, the speeds will be chosen to suit the cells."""
     if scenario.planner.cells is not None:
         return scenario.planner.cells
     _, half = target_box(scenario.target)
     usual = _transit_length(scenario) / _CELLS_PER_LENGTH * care
-    width = min(usual, *(step / 2 for step in pace.steps[:2] if step > 0), math.inf)
-    turn = min(math.tau / _HEADING_CELLS * math.sqrt(care), pace.steps[2] / 2 or math.inf)
-    if scenario.funnel.method != "convex":
+    steps = pace.steps if pace else np.zeros(3)
+    width = min(usual, *(step / 2 for step in steps[:2] if step > 0), math.inf)
+    turn = min(math.tau / _HEADING_CELLS * math.sqrt(care), steps[2] / 2 or math.inf)
+    if scenario.funnel.method in ("sos", "given"):
         # No slow phase can follow, so this grid must resolve the target.
         width, turn = min(width, half[:2].min() / 4), min(turn, half[2] / 4)
     cell = _transit_cell(scenario, max(width, usual / 8), max(turn, math.tau / 720))
-    return tuple(np.ceil(_extent(scenario) / cell).astype(int).tolist())
+    return tuple(np.ceil(extent(scenario) / cell).astype(int).tolist())
 
 
 def approach_pace(scenario: Scenario, tolerance: Tolerance, care: float) -> Pace:
     allowance = Tolerance(0.09 * tolerance.position * care, 0.1 * tolerance.heading * care)
-    cell = _approach_cell(tolerance, ErrorBound(0.0, 0.0)) * 0.8
+    cell = approach_cell(tolerance, ErrorBound(0.0, 0.0)) * 0.8
     given = scenario.planner.approach or Approach()
     return _pace(scenario, given, allowance, cell, ahead=0.5, counts=(7, 7, 7))
 
 
 def approach_grid(
     scenario: Scenario,
-    tolerance: Tolerance,
-    bounds: tuple[ErrorBound, ErrorBound],
+    cell: Floats,
+    wide: ErrorBound,
     coarse: Floats,
     growth: float,
     at_berth: bool,
 ) -> dict[str, Any]:
     """`reach` and `cells`: far enough out for whole transit cells that keep the wide margin."""
-    wide, narrow = bounds
     given = scenario.planner.approach or Approach()
     swing = np.hypot(*scenario.outline.T).max() * (wide.heading + 2 * coarse[2])
     beyond = growth * np.append(wide.position + swing + 4 * coarse[:2], 3 * coarse[2])
     reach = beyond + (_target_span(scenario.target) if at_berth else 0)
     reach = np.array(given.reach or [*map(_rounded, reach[:2]), min(_rounded(reach[2]), 3.2)])
-    cell = np.minimum(_approach_cell(tolerance, narrow), coarse / 2)
+    cell = np.minimum(cell, coarse / 2)
     cells = np.ceil(2 * np.minimum(reach, [np.inf, np.inf, math.pi]) / cell).astype(int)
     return {"reach": tuple(reach.tolist()), "cells": given.cells or tuple(cells.tolist())}
 
 
 def _transit_length(scenario: Scenario) -> float:
-    return min(vessel_length(scenario), float(_extent(scenario)[:2].min()) / 2)
+    return min(vessel_length(scenario), float(extent(scenario)[:2].min()) / 2)
 
 
-def _extent(scenario: Scenario) -> Floats:
+def extent(scenario: Scenario) -> Floats:
     return np.array([np.ptp(scenario.workspace.north), np.ptp(scenario.workspace.east), math.tau])
 
 
 def _transit_cell(scenario: Scenario, width: float, turn: float) -> Floats:
     """Cells of this size, or wider if the workspace would hold too many."""
-    count = np.prod(_extent(scenario) / [width, width, turn])
+    count = np.prod(extent(scenario) / [width, width, turn])
     width *= math.sqrt(max(count / _MOST_TRANSIT_CELLS, 1))
     return np.array([width, width, turn])
 
 
-def _approach_cell(tolerance: Tolerance, bound: ErrorBound) -> Floats:
+def approach_cell(tolerance: Tolerance, bound: ErrorBound) -> Floats:
     room = np.array([tolerance.position, tolerance.position, tolerance.heading])
     left: Floats = np.maximum(room - bound.half_widths, room / 6)
     return 2 * left / _CELLS_ACROSS_TARGET

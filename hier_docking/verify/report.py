@@ -12,6 +12,7 @@ from hier_docking.model.scenario import Scenario
 from hier_docking.verify.funnels.convex import check_convex
 from hier_docking.verify.funnels.handover import check_handovers
 from hier_docking.verify.funnels.sos import check_sos
+from hier_docking.verify.peak.funnel import check_peak, check_peak_handovers
 from hier_docking.verify.tables.table import check_phase
 
 _FUNNEL_CHECKS = {"convex": check_convex, "sos": check_sos}
@@ -51,9 +52,8 @@ def verify_controller(controller: Controller) -> Report:
 
 
 def _checks(controller: Controller) -> Iterator[tuple[str, Callable[[], str]]]:
-    scenario = controller.scenario
-    for index, funnel in enumerate(controller.funnels):
-        yield f"funnel {index}", partial(_check_funnel, scenario, funnel)
+    for index in range(len(controller.funnels)):
+        yield f"funnel {index}", partial(_check_funnel, controller, index)
     if len(controller.funnels) > 1:
         yield "hand-overs", partial(_check_handovers, controller)
     for index, phase in enumerate(controller.phases):
@@ -70,7 +70,9 @@ def _run(name: str, check: Callable[[], str]) -> Check:
         return Check(name, False, f"is malformed ({type(error).__name__}: {error})")
 
 
-def _check_funnel(scenario: Scenario, funnel: Funnel) -> str:
+def _check_funnel(controller: Controller, index: int) -> str:
+    scenario, funnel = controller.scenario, controller.funnels[index]
+    _check_planner(scenario, funnel, index)
     settings, bound = scenario.funnel, funnel.bound
     size = f"{bound.position:.4g} m and {bound.heading:.4g} rad"
     if "given" in (funnel.method, settings.method):
@@ -80,12 +82,29 @@ def _check_funnel(scenario: Scenario, funnel: Funnel) -> str:
         return f"ASSUMED, not proved: your own tracker stays within {size}"
     if bound.box is not None:
         raise CertificateError("its bound is per axis, which only a given bound can be")
-    if funnel.method not in _FUNNEL_CHECKS:
+    if funnel.method == "peak":
+        check_peak(controller, index)
+    elif funnel.method not in _FUNNEL_CHECKS:
         raise CertificateError(f"its method {funnel.method!r} is unknown")
-    _FUNNEL_CHECKS[funnel.method](scenario, funnel)
+    elif scenario.real_keys:
+        raise CertificateError(f"its method does not cover {', '.join(scenario.real_keys)}")
+    elif bound.axes or controller.top_speeds or not funnel.admits_starts:
+        raise CertificateError("it claims what only a peak funnel proves")
+    else:
+        _FUNNEL_CHECKS[funnel.method](scenario, funnel)
     return f"the error stays within {size}, and the force within its limit"
 
 
+def _check_planner(scenario: Scenario, funnel: Funnel, index: int) -> None:
+    """The planner's settings are read again for a new goal."""
+    motion = scenario.planner.approach if index else scenario.planner
+    keys = motion and (motion.period, (motion.surge, motion.sway, motion.yaw_rate))
+    if keys != (funnel.period, funnel.speeds):
+        raise CertificateError("its period and speeds are not those of the scenario's planner")
+
+
 def _check_handovers(controller: Controller) -> str:
+    if controller.funnels[0].method == "peak":
+        check_peak_handovers(controller)
     check_handovers(controller)
     return "the error enters each funnel before its margins are used"

@@ -32,7 +32,7 @@ def openings(controller: Solution, state: Sequence[float]) -> list[tuple[int, Ro
         funnel = controller.funnels[phase.funnel]
         for held in _REST, np.clip(velocity, *np.transpose(funnel.speeds)).tolist():
             admitted = funnel.method == "given" or funnel.law.admits(velocity, held)
-            if admitted and tube_is_winning(phase.table, pose, held):
+            if admitted and funnel.admits_starts and tube_is_winning(phase.table, pose, held):
                 rows = [[0.0, *state[:3], *held, phase.funnel]]
                 _append_rest(rows, funnel.period)
                 found.append((index, rows))

@@ -7,7 +7,6 @@ from scipy.optimize import nnls
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.tube.check import PlanCheck
-from hier_docking.controller.tube.envelope import uniform_estimate
 from hier_docking.controller.tube.motion import sustained
 
 _SAMPLES, _SCALINGS = 160, 3
@@ -64,8 +63,7 @@ def _shares(check: PlanCheck, sizes: Floats) -> tuple[Floats, Floats]:
     plane = np.hypot(acceleration[0], acceleration[1])
     deviation = variances * np.array([plane, plane, acceleration[2]])
     motion = sustained(proof.model, proof.design.knot, speed, acceleration, jerk, deviation)
-    with np.errstate(all="ignore"):
-        outcome = proof.outcome(uniform_estimate(proof.remainder, proof.weights, motion), motion, in_time=False)
+    outcome = proof.estimate(motion)
     feedforward = motion.feedforward / proof.model.limit
     ceiling = np.array([[check.ceiling.position], [check.ceiling.heading]])
     return np.vstack([outcome.loads[:3] - feedforward, outcome.loads[3], outcome.bounds / ceiling]), feedforward

@@ -4,6 +4,7 @@ The equation numbers are those of docs/proof.md.
 """
 
 import cmath
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -110,7 +111,13 @@ class PeakDesign:
         )
 
     def as_data(self) -> dict[str, Any]:
-        return asdict(self)
+        data: dict[str, Any] = json.loads(json.dumps(asdict(self)))
+        return data
+
+    @property
+    def shortest_period(self) -> float:
+        """Changes of input that lie this far apart are never smoothed together."""
+        return max((max(self.smoothing) + 3) * self.knot, self.look_ahead) * (1 + 1e-10)
 
     @property
     def look_ahead(self) -> float:

@@ -11,7 +11,7 @@ from hier_docking.arrays import Floats
 from hier_docking.controller.funnel import ErrorBound, Speeds
 from hier_docking.controller.laws.peak import PeakDesign
 from hier_docking.controller.tube import motion as motions
-from hier_docking.controller.tube.envelope import Weights, envelope_along, uniform_envelope
+from hier_docking.controller.tube.envelope import Weights, envelope_along, uniform_envelope, uniform_estimate
 from hier_docking.controller.tube.limits import error_bounds, loads
 from hier_docking.controller.tube.motion import Motion
 from hier_docking.controller.tube.remainder import Remainder
@@ -91,6 +91,20 @@ class Proof:
     def along(self, motion: Motion, opening: Motion, before: Floats | None = None) -> Outcome | None:
         envelope = envelope_along(self.remainder, self.weights, motion, opening, before)
         return None if envelope is None else self.outcome(envelope, motion)
+
+    def estimate(self, motion: Motion) -> Outcome:
+        """For unrelated motions, each long after the start. It proves nothing."""
+        with np.errstate(all="ignore"):
+            envelope = uniform_estimate(self.remainder, self.weights, motion)
+            return self.outcome(envelope, motion, in_time=False)
+
+    def after_hand_over(self, wide: Speeds, narrow: Speeds, rest: float) -> Outcome | None:
+        """For all time after a rest that follows any plan at the wide speeds."""
+        if (uniform := self.uniform(wide)) is None:
+            return None
+        motion, narrowed = self.hand_over(wide, narrow, rest)
+        outcome = self.along(motion, self.of_table(wide)[1], before=uniform[0])
+        return outcome and Outcome(*(field[:, narrowed:] for field in outcome))
 
     def outcome(self, envelope: Floats, motion: Motion, in_time: bool = True) -> Outcome:
         bounds = error_bounds(envelope, motion.deviation)

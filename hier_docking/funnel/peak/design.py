@@ -28,11 +28,9 @@ _MOST_KNOTS_IN_A_PERIOD = 32
 _MOST_SMOOTHING = 7
 # Smoothing may take this share of the bound that a plan has beyond the bound at rest.
 _SMOOTHING_SHARE = 0.15
-#: The tuner's estimate leaves the start out, so it leaves some of each limit unused.
-SHARE = np.full(4, 0.95)
+# The tuner's estimate is a little low, so it leaves some of each limit unused.
+_SHARE, _HOPELESS = np.full(4, 0.95), 1.15
 _ROUNDS = 36
-# The multipliers are chosen for this share of the pace, so that they suit rest and speed alike.
-_CERTIFIED_PACE = 0.7
 # How many of the tuner's bins each bin of the weights joins.
 _GROUPS = np.cumsum([0, 3] + [2] * 5 + [1] * 10 + [2] * 9 + [3, 3, 4, 6, 8, 12])
 # The search holds each entry for a whole bin. Should the true game escape, its prices are raised.
@@ -52,9 +50,9 @@ class Designer:
     """Tunes a law. `estimate` is the tuner's own view of it, which proves nothing."""
 
     def __init__(self, tuner: Tuner, design: PeakDesign) -> None:
-        self.tuner, self._design = tuner, design
-        self.estimate: Estimate = tuner.tune(_ROUNDS, SHARE)
-        self._free = np.exp(tuner.variables[-len(tuner.duty.free) :])
+        self.tuner, self._design, self._share = tuner, design, _SHARE
+        self.estimate: Estimate = tuner.tune(_ROUNDS, _SHARE)
+        self._free = tuner.duty.certified(np.exp(tuner.variables[-len(tuner.duty.free) :]))
 
     @classmethod
     def for_cruise(cls, scenario: Scenario, room: Room) -> "Designer":
@@ -69,7 +67,6 @@ class Designer:
         ramps = np.sqrt(24 * _SMOOTHING_SHARE * (widest(rest, length) - rest) / acceleration)
         smoothing = tuple(_odd(min(ramp / knot, _MOST_SMOOTHING)) for ramp in ramps[:, 0])
         designer._design = replace(design, smoothing=smoothing)
-        designer._free = designer._free * _CERTIFIED_PACE
         return designer
 
     @classmethod
@@ -91,12 +88,20 @@ class Designer:
         counts = tuple(min(_odd(count + 1.3), most) for count in designer._free)
         designer._design, designer._free = replace(design, smoothing=counts), np.array(counts, dtype=float)
         designer.tuner.fix(designer._free)
-        designer.estimate = designer.tuner.tune(4, SHARE)
+        designer.estimate = designer.tuner.tune(4, _SHARE)
         return designer
 
-    def retune(self, share: Floats) -> None:
-        """Go on, with these shares of the force limits and of the speed limit."""
-        self.estimate = self.tuner.tune(10, share)
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether the estimate is so far over a limit that a proof is not worth its time."""
+        return bool(self.estimate.loads.max() > _HOPELESS)
+
+    def retune(self, loads: Floats | None) -> None:
+        """Go on after a proof found these shares of the force and speed limits, or no bound."""
+        self._share = self._share * (0.9 if loads is None else np.minimum(0.98 / loads.clip(0.1), 1))
+        self._share = np.minimum(self._share, self.estimate.loads.clip(0.5)) if loads is None else self._share
+        self.estimate = self.tuner.tune(10, self._share)
+        self._free = self.tuner.duty.certified(np.exp(self.estimate.variables[-len(self._free) :]))
 
     def certified(self) -> Loop:
         """Raises NoControllerError if no certificate is found."""

@@ -53,6 +53,12 @@ class Duty(Protocol):
     def rest(self) -> Sequence[float]:
         """The variables with which a run starts."""
 
+    def guess(self, free: Floats, load: float) -> Floats:
+        """Better variables to begin with, if the first guess uses this share of the force."""
+
+    def certified(self, free: Floats) -> Floats:
+        """The variables for which the certificate's multipliers are chosen."""
+
     def motion(self, model: Uncertainty, free: Floats) -> Motion: ...
 
     def opening(self, model: Uncertainty) -> Motion:
@@ -77,6 +83,12 @@ class Replay:
     @property
     def rest(self) -> Sequence[float]:
         return [most for _, _, most in self.free]
+
+    def guess(self, free: Floats, load: float) -> Floats:
+        return free
+
+    def certified(self, free: Floats) -> Floats:
+        return free
 
     def opening(self, model: Uncertainty) -> Motion:
         return of_table(model, self.knot, np.ones((2, 1)), np.array(self.speeds)[..., None])[1]
@@ -115,6 +127,12 @@ class Cruise:
         acceleration = np.array([self.acceleration * free[0], turn * speed, turn / ramp])
         speeds = np.array([speed, speed / 15, turn])
         return sustained(model, self.knot, speeds, acceleration, acceleration / ramp, 0 * speeds)
+
+    def guess(self, free: Floats, load: float) -> Floats:
+        return np.maximum(free, min(1.5 * max(1 - load, 0) ** 6, 0.8))
+
+    def certified(self, free: Floats) -> Floats:
+        return 0.7 * free  # so that the multipliers suit rest and speed alike
 
     def opening(self, model: Uncertainty) -> Motion:
         return self.motion(model, np.zeros((1, 1)))

@@ -30,7 +30,8 @@ _BARRIER, _BARRIER_FADING = 0.01, 7.0
 # The worst state is taken to have this share of a typical state's variance as well. That makes
 # the multipliers less sharp, and the sweeps stable. It is more at first, and far in the past.
 _FIRST_BLUR, _LEAST_BLUR = 2.0, 0.2
-_PAST_BLUR = 1.5 * np.minimum((3 * _AGES) ** 2, 1)
+_PAST_BLUR = 3 * np.minimum((3 * _AGES) ** 2, 1)
+_PAST_SPREAD = 1 + 0.7 * np.minimum(2 * _AGES, 1)
 # A signal is taken to be at least this share of what the entries add to it directly.
 _DIRECT_SHARE = 0.6
 _MOST_PASSES, _DOMINANCE = 20, 1.2
@@ -144,6 +145,7 @@ class _Sweep:
         seen = self._signals[0][..., :STATES]
         seen = ((seen @ state.typical_moments) * seen).sum(axis=-1).max(axis=0)
         self._typical_squares = np.maximum(state.typical_squares, seen / 10)
+        self._moving = ~np.isin(range(STATES), [*WEATHER, ONE])
         self._alarm = self._excess = np.zeros(1)
         self._barrier = np.outer(barrier, size)[..., None, None, None]
         self._picks = np.pad(np.eye(OUTPUTS).reshape(OUTPUTS, 3, 3).swapaxes(1, 2), ((0, 0), (1, 0), (0, 0))).reshape(OUTPUTS, 1, 2, 6)
@@ -208,7 +210,7 @@ class _Sweep:
         is_growing = (excess > 1) & (excess > self._excess)
         self._alarm, self._excess = np.where(is_growing, 2 * self._alarm + 0.5, 0.9 * self._alarm).clip(0, 30), excess
         blur = (state.blur + _PAST_BLUR[k])[:, None, None, None] + self._alarm
-        moments = state.moments[k] + blur[..., None] * state.typical_moments
+        moments = state.moments[k] + _PAST_SPREAD[k] * blur[..., None] * state.typical_moments
         sizes = np.sqrt(np.maximum(state.squares[k], blur * self._typical_squares)) + 1e-30
         direct = self._direct
         fed = _times(direct, self._allowed(k, sizes))
@@ -346,6 +348,8 @@ class _Sweep:
         state, loop = self._state, self._loop
         shape, size = state.shares.shape, STATES + ENTRIES
         moments = self._first[..., None] * self._first[..., None, :]
+        # The state at the horizon is not zero, and that shapes the oldest bins' multipliers.
+        moments[..., self._moving] += 3 * state.typical_moments[..., self._moving] * self._moving[:, None]
         by_step = np.zeros((len(self._steps), *shape, size, size))
         by_variances = np.zeros((*shape, ENTRIES, SIGNALS))
         by_signals = np.zeros((len(self._signals), *shape, SIGNALS, size))

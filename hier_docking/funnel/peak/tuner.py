@@ -47,6 +47,8 @@ _ENVELOPE_MARGIN = 1.04
 _HORIZON = 10.0
 # It is stretched until the state at its end adds about this share to a bound.
 _TAIL, _MOST_STRETCH = 3e-4, 1.7
+# The proof takes the worst state there, which adds about this many times as much.
+_TAIL_WEIGHT = 12
 # An entry's typical size is at least this share of the limit, the error or its rate.
 _LEAST_INPUTS = np.array([0.004, 0.02, 0.005, 0.01, 5e-4, 1e-4, 1e-4])
 _WARM_UP, _FIRST_RADIUS, _LARGEST_RADIUS = 8, 0.07, 0.2
@@ -218,7 +220,7 @@ class Tuner:
         envelopes = np.exp(points[count:]).reshape(2, 3, -1)
         operating = self.operating(points[:count], np.concatenate([envelopes, envelopes[:1]]))
         slopes, by_inputs = self._sweep(operating)
-        bound = self.multipliers.bound
+        bound = self.multipliers.bound * (1 + _TAIL_WEIGHT * np.nan_to_num(self.multipliers.tail).clip(0, 0.1))
         # The envelope follows the bounds, which follow the envelope.
         feedback = np.clip(slopes[:6, count:], 0, 0.3)
         feedback *= min(1, 0.7 / (np.abs(np.linalg.eigvals(feedback)).max() + 1e-9))
@@ -238,7 +240,8 @@ class Tuner:
             motion = self.duty.motion(self.model, free)
             envelope = (bound[:, None] * np.exp(total @ steps)).reshape(3, 3, -1)
             still = (at_rest[:, None] * np.exp(total[:, :_GAINS] @ steps[:_GAINS])).reshape(3, 3, -1)
-            first = (starting[:, None] * np.exp(total[:, :_GAINS] @ steps[:_GAINS])).reshape(3, 3, -1)
+            # A start is at rest, but its multipliers are those of the duty.
+            first = starting.reshape(3, 3, 1) * np.sqrt(envelope * still / (bound * at_rest).reshape(3, 3, 1))
             loads = np.maximum(motion.feedforward + envelope[2], resting.motion.feedforward + _START_MARGIN * first[2]) / self.model.limit
             speed = most_speed(self.model, envelope, motion) / self.model.speed_limit
             loads = np.vstack([loads, speed + 1e-9])
@@ -259,6 +262,7 @@ class Tuner:
             step = self._step(lambda steps: judged(steps)[0])
             self.variables, envelope = x + step, judged(step[:, None])[1][..., 0]
         if self._rounds == 1:
+            self.variables = np.r_[x[:_GAINS], np.log(self.duty.guess(np.exp(x[_GAINS:]), (loads / share).max()))]
             self._widest = np.maximum(_WIDEST * self.envelope, 3 * envelope)
         self.envelope = np.minimum(np.minimum(envelope, 1.4 * self.envelope), self._widest)
         return estimate, bool(is_settled) and self._rounds >= _WARM_UP

@@ -1,0 +1,138 @@
+"""A wide and a narrow funnel on one peak proof, with speeds to suit the tables' cells."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hier_docking.arrays import Floats
+from hier_docking.controller.funnel import ErrorBound, Funnel, Speeds
+from hier_docking.controller.tube.proof import Outcome, Proof
+from hier_docking.errors import NoControllerError
+from hier_docking.funnel.peak.duty import Room, widest
+from hier_docking.model.scenario import Scenario
+from hier_docking.synthesis.settings import Pace
+
+# A table's step, in cells astern and ahead, to either side, and in heading.
+_TRANSIT_STEPS = np.array([[-2, 6], [-2.5, 2.5], [-2.5, 2.5]])
+_APPROACH_STEPS = np.array([[-3.0, 3.0]] * 3)
+# The approach may use this share of the room that the error at rest leaves in the berth.
+_APPROACH_SHARE = 0.2
+# A start can be certified in the narrow funnel if its error then fills no more of the berth.
+_ROOMY = 0.7
+_SLOWER, _MOST_SLOWINGS = 1.3, 45
+_CELLS_ACROSS_TARGET, _MOST_OBLONG = 5.5, 8
+# Bounds are this much wider than derived, so that another computer's recheck agrees.
+_SLACK = 1.005
+
+
+@dataclass(frozen=True, eq=False)
+class PeakFunnels:
+    """`first` holds the law and its certificate. Its speeds and bound mean nothing yet."""
+
+    scenario: Scenario
+    first: Funnel
+    proof: Proof
+    room: Room
+
+    def wide(self, cell: Floats, counts: tuple[int, ...] | None) -> tuple[Pace, Funnel]:
+        """For checked plans, with the quickest table that their bound allows."""
+        ceiling = ceiling_of(self.proof, self.scenario.vessel.length)
+
+        def fits(speeds: Speeds) -> bool:
+            uniform = self.proof.uniform(speeds)
+            return uniform is not None and bool(uniform[1].keeps(ceiling).all())
+
+        pace = self._quickest(_TRANSIT_STEPS * cell[:, None], counts or (9, 7, 7), fits)
+        return pace, replace(self.first, period=pace.period, speeds=pace.speeds, bound=ceiling)
+
+    def at(self, pace: Pace) -> Funnel:
+        """For the scenario's own speeds."""
+        uniform = self.proof.uniform(pace.speeds)
+        if uniform is None or uniform[1].loads.max() > 1:
+            raise NoControllerError("the force does not suffice for the planner's speeds")
+        position, heading = _SLACK * uniform[1].bounds[:, 0]
+        bound = ErrorBound(float(position), float(heading))
+        return replace(self.first, period=pace.period, speeds=pace.speeds, bound=bound)
+
+    def narrow(self, wide: Funnel, cell: Floats, counts: tuple[int, ...] | None) -> Pace:
+        """The quickest pace for cells of this size along surge, sway and yaw."""
+        at_rest = self._filled(self._settled(np.zeros((3, 2))))
+        allowed = at_rest + _APPROACH_SHARE * np.maximum(1 - at_rest, 0.02)
+
+        def fits(speeds: Speeds) -> bool:
+            is_nested = (np.abs(speeds) <= np.abs(wide.speeds)).all()
+            return bool(is_nested and (self._filled(self._settled(speeds)) <= allowed).all())
+
+        return self._quickest(_APPROACH_STEPS * cell[:, None], counts or (7, 7, 7), fits)
+
+    def pair(self, wide: Funnel, slow: Pace) -> tuple[Funnel, tuple[tuple[float, ...], ...]]:
+        """The narrow funnel, and the rests that the hand-overs need."""
+        proof, knot = self.proof, self.proof.design.knot
+        if (np.abs(slow.speeds) > np.abs(wide.speeds)).any():
+            raise NoControllerError("planner.approach must be no faster than the transit")
+        shortest = math.ceil(proof.design.shortest_period / knot)
+        rest = max(proof.memory + 2 * proof.blur + 1, shortest) * knot
+        outcome = proof.after_hand_over(wide.speeds, slow.speeds, rest)
+        uniform = proof.uniform(slow.speeds)
+        if outcome is None or uniform is None or outcome.loads.max() > 1:
+            raise NoControllerError("the error does not settle; slower transit speeds would help")
+        admits_starts = "top_speeds" not in wide.certificate or self._filled(uniform[1]).max() <= _ROOMY
+        sizes = np.vstack([outcome.bounds, outcome.axes])
+        if admits_starts:
+            sizes = np.hstack([sizes, np.vstack([uniform[1].bounds, uniform[1].axes])])
+        position, heading, along, across = (_SLACK * sizes.max(axis=1)).tolist()
+        position, heading = min(position, wide.bound.position), min(heading, wide.bound.heading)
+        bound = ErrorBound(position, heading, axes=(along, across))
+        if not outcome.keeps(bound).all():
+            raise NoControllerError("the approach's bound is no narrower than the transit's")
+        certificate = {} if admits_starts else {"only_after_hand_over": True}
+        narrow = Funnel("peak", slow.period, slow.speeds, bound, wide.design, certificate)
+        return narrow, ((0.0, rest), (shortest * knot, 0.0))
+
+    def approach_cell(self, gap: float) -> Floats:
+        """Along surge, sway and yaw: small enough for what the error leaves of the berth, and
+        for this distance of the hull from the shore."""
+        filled = self._filled(self._settled(np.zeros((3, 2))))
+        left = (1 - _APPROACH_SHARE) * np.maximum(1 - filled, 0.02)
+        cell = 2 * left[:3] * self.room.errors[:, 0] / _CELLS_ACROSS_TARGET
+        spare = min(left[3] * self.room.clearance, gap) / 5
+        cell = np.minimum(cell, [spare, spare, spare / max(self.room.arm, 1e-9)])
+        oblong = _MOST_OBLONG if _lies_along_grid(self.scenario) else 1
+        cell[:2] = np.minimum(cell[:2], oblong * cell[:2].min())
+        return np.array(cell)
+
+    def _settled(self, speeds: Speeds | Floats) -> Outcome:
+        return self.proof.estimate(self.proof.of_table(speeds)[0])
+
+    def _filled(self, outcome: Outcome) -> Floats:
+        return self.room.used(np.vstack([outcome.axes, outcome.bounds[1:]]))[:, 0]
+
+    def _quickest(
+        self, steps: Floats, counts: tuple[int, ...], fits: Callable[[Speeds], bool]
+    ) -> Pace:
+        """Every period is a whole number of knots, so that checked plans can join the tables'."""
+        design = self.proof.design
+        knots = math.ceil(design.shortest_period / design.knot)
+        for _ in range(_MOST_SLOWINGS):
+            period = knots * design.knot
+            speeds = tuple((float(low), float(high)) for low, high in steps / period)
+            if fits(speeds):
+                return Pace(period, speeds, counts)
+            knots = math.ceil(knots * _SLOWER)
+        raise NoControllerError("holding station takes all the force, so none is left to move")
+
+
+def ceiling_of(proof: Proof, length: float) -> ErrorBound:
+    """The bound that checked plans may have, for a proof that holds at rest."""
+    at_rest = proof.uniform(((0.0, 0.0),) * 3)
+    assert at_rest is not None
+    return ErrorBound(*widest(at_rest[1].bounds, length)[:, 0].tolist())
+
+
+def _lies_along_grid(scenario: Scenario) -> bool:
+    """Whether a vessel in the target points north or south, and so do the target's sides."""
+    target = scenario.target
+    arc = target.heading_arc or (-math.pi, math.pi)
+    return abs(math.sin(target.bearing)) < 1e-9 and np.ptp(arc) < 1 and max(np.abs(np.sin(arc))) < 0.2
