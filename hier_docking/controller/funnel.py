@@ -50,7 +50,9 @@ class ErrorBound:
         middle = sum(headings) / 2 - bearing
         cos, sin = abs(math.cos(middle)) + spread, abs(math.sin(middle)) + spread
         cos, sin, (ahead, abeam) = min(cos, 1), min(sin, 1), self.axes
-        return min(cos * ahead + sin * abeam, self.position), min(sin * ahead + cos * abeam, self.position)
+        return min(cos * ahead + sin * abeam, self.position), min(
+            sin * ahead + cos * abeam, self.position
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,9 @@ class Plan:
     tube, or its bounds are zero, the bound is that of the row's funnel.
     """
 
-    def __init__(self, rows: Sequence[Sequence[float]] | Floats, arrives: bool, tube: Floats | None = None) -> None:
+    def __init__(
+        self, rows: Sequence[Sequence[float]] | Floats, arrives: bool, tube: Floats | None = None
+    ) -> None:
         self.tube = tube
         self._tube_times, *self._tube_bounds = ([], [], []) if tube is None else tube.T[:3].tolist()
         self.rows: Floats = np.array(rows, dtype=float)
@@ -65,7 +67,9 @@ class Plan:
         """The poses at many times, shape (n, 3), with the heading not wrapped."""
         t = np.asarray(times, dtype=float)
         rows = self.rows_at(t)
-        return advance(rows[:, NORTH : HEADING + 1], rows[:, SURGE : YAW_RATE + 1], t - rows[:, TIME])
+        return advance(
+            rows[:, NORTH : HEADING + 1], rows[:, SURGE : YAW_RATE + 1], t - rows[:, TIME]
+        )
 
     def rows_at(self, times: ArrayLike) -> Floats:
         return self.rows[np.maximum(np.searchsorted(self._times, times, side="right") - 1, 0)]

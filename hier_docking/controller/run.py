@@ -67,7 +67,11 @@ class Run:
         """How far out in the funnel the vessel is at least. Over 1 proves that it has left."""
         t, measured = float(t), as_state(state)
         law = self._funnel(self.plan.index(t)).law
-        return law.level(self.plan, t, measured) if is_usable(t, *measured[: 6 if law.reads_velocity else 3]) else math.inf
+        return (
+            law.level(self.plan, t, measured)
+            if is_usable(t, *measured[: 6 if law.reads_velocity else 3])
+            else math.inf
+        )
 
     def surely_holds(self, t: float, state: ArrayLike) -> bool:
         """Whether the measurement shows the vessel to be in the funnel."""

@@ -82,4 +82,6 @@ class Solution:
         scenario, wide = self.scenario, self.funnels[0]
         proof = Proof.read(scenario, wide.peak_design, wide.certificate)
         arm = max(math.hypot(*corner) for corner in scenario.outline.tolist())
-        return PlanCheck(proof, scenario.vessel.dynamics, wide.bound, arm, np.array(self.top_speeds))
+        return PlanCheck(
+            proof, scenario.vessel.dynamics, wide.bound, arm, np.array(self.top_speeds)
+        )

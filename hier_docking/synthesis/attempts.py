@@ -133,7 +133,9 @@ class Attempts:
             narrow, settling = peak.pair(wide, slow)
         for grid in self._approach_grids(cell, wide.bound, coarse, at_berth=True):
             approach = Approach(**slow.as_keys(), **grid)
-            yield self._solve(self._layout((wide, narrow), pace, cells=cells, approach=approach), settling)
+            yield self._solve(
+                self._layout((wide, narrow), pace, cells=cells, approach=approach), settling
+            )
 
     def _approach_grids(
         self, cell: Floats, wide: ErrorBound, coarse: Floats, at_berth: bool

@@ -50,6 +50,6 @@ def _path(key: str) -> Path:
 @functools.cache
 def _designer_version() -> str:
     """A checksum of the code that designs funnels, so that an upgrade designs them anew."""
-    folders = (Path(__file__).parents[1] / name for name in ("funnel", "controller/tube"))
+    folders = (Path(__file__).parents[1] / name for name in ("funnel", "verify/peak"))
     sources = sorted(source for folder in folders for source in folder.rglob("*.py"))
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()

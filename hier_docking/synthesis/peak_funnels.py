@@ -1,6 +1,7 @@
 """A wide and a narrow funnel on one peak proof, with speeds to suit the tables' cells."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -21,7 +22,7 @@ _APPROACH_STEPS = np.array([[-3.0, 3.0]] * 3)
 _APPROACH_SHARE = 0.2
 # A start can be certified in the narrow funnel if its error then fills no more of the berth.
 _ROOMY = 0.7
-_SLOWER, _MOST_SLOWINGS = 1.3, 45
+_SLOWER, _MOST_SLOWINGS = 1.2, 63
 _CELLS_ACROSS_TARGET, _MOST_OBLONG = 5.5, 8
 # Bounds are this much wider than derived, so that another computer's recheck agrees.
 _SLACK = 1.005
@@ -73,12 +74,14 @@ class PeakFunnels:
         if (np.abs(slow.speeds) > np.abs(wide.speeds)).any():
             raise NoControllerError("planner.approach must be no faster than the transit")
         shortest = math.ceil(proof.design.shortest_period / knot)
-        rest = max(proof.memory + 2 * proof.blur + 1, shortest) * knot
+        rest = max(2 * (proof.memory + proof.blur), shortest) * knot
         outcome = proof.after_hand_over(wide.speeds, slow.speeds, rest)
         uniform = proof.uniform(slow.speeds)
         if outcome is None or uniform is None or outcome.loads.max() > 1:
             raise NoControllerError("the error does not settle; slower transit speeds would help")
-        admits_starts = "top_speeds" not in wide.certificate or self._filled(uniform[1]).max() <= _ROOMY
+        admits_starts = (
+            "top_speeds" not in wide.certificate or self._filled(uniform[1]).max() <= _ROOMY
+        )
         sizes = np.vstack([outcome.bounds, outcome.axes])
         if admits_starts:
             sizes = np.hstack([sizes, np.vstack([uniform[1].bounds, uniform[1].axes])])
@@ -114,14 +117,18 @@ class PeakFunnels:
     ) -> Pace:
         """Every period is a whole number of knots, so that checked plans can join the tables'."""
         design = self.proof.design
-        knots = math.ceil(design.shortest_period / design.knot)
-        for _ in range(_MOST_SLOWINGS):
-            period = knots * design.knot
-            speeds = tuple((float(low), float(high)) for low, high in steps / period)
-            if fits(speeds):
-                return Pace(period, speeds, counts)
-            knots = math.ceil(knots * _SLOWER)
-        raise NoControllerError("holding station takes all the force, so none is left to move")
+        shortest = math.ceil(design.shortest_period / design.knot)
+
+        def pace(slowings: int) -> Pace:
+            period = math.ceil(shortest * _SLOWER**slowings) * design.knot
+            return Pace(
+                period, tuple((low, high) for low, high in (steps / period).tolist()), counts
+            )
+
+        slowings = bisect_left(range(_MOST_SLOWINGS), True, key=lambda n: fits(pace(n).speeds))
+        if slowings == _MOST_SLOWINGS:
+            raise NoControllerError("holding station takes all the force, so none is left to move")
+        return pace(slowings)
 
 
 def ceiling_of(proof: Proof, length: float) -> ErrorBound:
@@ -135,4 +142,6 @@ def _lies_along_grid(scenario: Scenario) -> bool:
     """Whether a vessel in the target points north or south, and so do the target's sides."""
     target = scenario.target
     arc = target.heading_arc or (-math.pi, math.pi)
-    return abs(math.sin(target.bearing)) < 1e-9 and np.ptp(arc) < 1 and max(np.abs(np.sin(arc))) < 0.2
+    return (
+        abs(math.sin(target.bearing)) < 1e-9 and np.ptp(arc) < 1 and max(np.abs(np.sin(arc))) < 0.2
+    )

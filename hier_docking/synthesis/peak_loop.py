@@ -21,7 +21,7 @@ from hier_docking.verify.peak.funnel import check_loop
 
 REST: Speeds = ((0.0, 0.0),) * 3
 # A design must leave this share of each limit, or the tables would hardly move.
-_MOST_LOAD = 0.992
+_MOST_LOAD = 0.997
 _MOST_DESIGNS = 3
 
 

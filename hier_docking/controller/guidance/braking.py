@@ -24,11 +24,17 @@ def brake(
     knot = check.proof.design.knot
     for along in _slowings(check, plan, instant):
         poses = plan.poses(along)
-        rows = np.vstack([plan.rows[plan.rows[:, TIME] < instant - knot / 2], rows_through(instant, knot, poses)])
+        rows = np.vstack(
+            [plan.rows[plan.rows[:, TIME] < instant - knot / 2], rows_through(instant, knot, poses)]
+        )
         knots = instant + knot * np.arange(len(along))
 
-        def inherited(times: Floats, _: Floats, along: Floats = along, knots: Floats = knots) -> Floats:
-            return room_along(plan, np.where(times < instant, times, np.interp(times, knots, along)))
+        def inherited(
+            times: Floats, _: Floats, along: Floats = along, knots: Floats = knots
+        ) -> Floats:
+            return room_along(
+                plan, np.where(times < instant, times, np.interp(times, knots, along))
+            )
 
         verdict = check.judge(rows, clearance or inherited)
         if verdict and verdict.passes(since):

@@ -44,21 +44,36 @@ class Trajectory:
     """From a departure to rest at the last pose of `path` (n, 3), which is the first guess."""
 
     def __init__(
-        self, check: PlanCheck, surrogate: Surrogate, shore: Shore, departure: Departure, path: Floats, length: float
+        self,
+        check: PlanCheck,
+        surrogate: Surrogate,
+        shore: Shore,
+        departure: Departure,
+        path: Floats,
+        length: float,
     ) -> None:
         self._check, self._surrogate, self._shore = check, surrogate, shore
         self._departure, self._length = departure, length
         self._units = np.array([length, length, 1.0])
-        travel = np.r_[0, np.cumsum(np.linalg.norm(np.diff(path, axis=0) / self._units * [1, 1, 0.5], axis=1))]
+        travel = np.r_[
+            0, np.cumsum(np.linalg.norm(np.diff(path, axis=0) / self._units * [1, 1, 0.5], axis=1))
+        ]
         self._distance = travel[-1] * length
         spans = int(np.clip(_SPANS_A_LENGTH * travel[-1], *_SPANS))
         # The spans are shorter at the ends, where the speed changes.
         even = np.linspace(0, 1, spans + 1)
         ends = even - np.sin(math.tau * even) / math.tau * min(0.35 + travel[-1] / 200, 0.9)
         self._spline = BSpline(np.r_[0, 0, 0, ends, 1, 1, 1], np.eye(spans + 3), 3)
-        count = min(max(_SAMPLES_A_SPAN, math.ceil(_SAMPLES_A_LENGTH * 2 * travel[-1] / spans)), _MOST_SAMPLES // spans)
-        self.shares_of_time = np.interp((np.arange(spans * count) + 0.5) / count, range(spans + 1), ends)
-        self._weights = np.sqrt(np.repeat(np.diff(ends), count) / count * 0.5 + 0.5 / (spans * count))
+        count = min(
+            max(_SAMPLES_A_SPAN, math.ceil(_SAMPLES_A_LENGTH * 2 * travel[-1] / spans)),
+            _MOST_SAMPLES // spans,
+        )
+        self.shares_of_time = np.interp(
+            (np.arange(spans * count) + 0.5) / count, range(spans + 1), ends
+        )
+        self._weights = np.sqrt(
+            np.repeat(np.diff(ends), count) / count * 0.5 + 0.5 / (spans * count)
+        )
         self._bases = np.array([self._spline(self.shares_of_time, order) for order in range(4)])
         self._first = np.array([self._spline(0, order)[:3] for order in range(3)])
         #: What the check found beyond the surrogate: in each of its shares, and in the room.
@@ -68,9 +83,13 @@ class Trajectory:
         duration = self._distance / speed + 2 * speed / surrogate.usual[1, 0]
         ease = min(speed / surrogate.usual[1, 0] / duration * 2, 0.5)
         pace = np.minimum(1, (1 - self.shares_of_time) / ease)
-        pace = pace * np.minimum(1, self.shares_of_time / ease + math.hypot(*departure.velocity[:2]) / speed)
+        pace = pace * np.minimum(
+            1, self.shares_of_time / ease + math.hypot(*departure.velocity[:2]) / speed
+        )
         progress = np.cumsum(pace * np.repeat(np.diff(ends), count))
-        guess = np.column_stack([np.interp(progress / progress[-1], travel / travel[-1], x) for x in path.T])
+        guess = np.column_stack(
+            [np.interp(progress / progress[-1], travel / travel[-1], x) for x in path.T]
+        )
         self._goal, self._usual_duration = path[-1], duration
         fixed = self._bases[0] @ self._points(np.zeros(3 * (spans - 3) + 1))
         free = np.linalg.lstsq(self._bases[0][:, 3:-3], guess - fixed, rcond=None)[0]
@@ -85,7 +104,9 @@ class Trajectory:
         """At each knot, with the duration rounded up to a whole number of them."""
         steps = max(math.ceil(self.duration / knot), 4)
         variables = np.r_[self._variables[:-1], math.log(steps * knot / self._usual_duration)]
-        poses: Floats = BSpline(self._spline.t, self._points(variables), 3)(np.linspace(0, 1, steps + 1))
+        poses: Floats = BSpline(self._spline.t, self._points(variables), 3)(
+            np.linspace(0, 1, steps + 1)
+        )
         poses[0], poses[-1] = self._departure.pose, self._goal
         return poses
 
@@ -100,7 +121,9 @@ class Trajectory:
             for _ in range(12):
                 step = -np.linalg.solve(normal + self._damping * np.eye(len(slope)), slope)
                 # A long step could hop over a pier.
-                trial = self._variables + step / max(1, np.abs(step[-1]) / 0.3, np.abs(step).max() / self._reach())
+                trial = self._variables + step / max(
+                    1, np.abs(step[-1]) / 0.3, np.abs(step).max() / self._reach()
+                )
                 trial_cost, trial_pairs = self._cost(trial)
                 if trial_cost < cost:
                     break
@@ -119,7 +142,9 @@ class Trajectory:
 
     def _points(self, variables: Floats) -> Floats:
         duration = self._usual_duration * math.exp(variables[-1])
-        first = np.linalg.solve(self._first, np.array(self._departure) * duration ** np.arange(3)[:, None])
+        first = np.linalg.solve(
+            self._first, np.array(self._departure) * duration ** np.arange(3)[:, None]
+        )
         return np.vstack([first, variables[:-1].reshape(-1, 3) * self._units, [self._goal] * 3])
 
     def _samples(self, variables: Floats) -> Floats:
@@ -134,7 +159,10 @@ class Trajectory:
         plane = (samples[1:, 0] + 1j * samples[1:, 1]) * np.exp(-1j * samples[0, 2])
         body = np.stack([plane.real, plane.imag, samples[1:, 2]], axis=1)
         (u, v, r), acceleration = body[0], body[1]
-        force = model.mass @ (acceleration + r * np.array([v, -u, 0 * r])) + self._check.hull.resistance(body[0].T).T
+        force = (
+            model.mass @ (acceleration + r * np.array([v, -u, 0 * r]))
+            + self._check.hull.resistance(body[0].T).T
+        )
         shares = self._surrogate.shares(np.hypot(body, _SOFT * usual) - _SOFT * usual)
         shares[:3] += np.abs(force) / model.limit
         return shares, body
@@ -143,14 +171,31 @@ class Trajectory:
         """Before their weights, and the distance that each sample should keep from the shore."""
         shares, body = self._shares(samples)
         shares += reserve[:-1]
-        at_rest, usual, ceiling = self._surrogate.at_rest, self._surrogate.usual, self._check.ceiling
-        used = np.vstack([(shares - at_rest) / np.maximum(1 - at_rest, 0.01), np.abs(body[0]) / self._check.top_speeds[:, None]])
+        at_rest, usual, ceiling = (
+            self._surrogate.at_rest,
+            self._surrogate.usual,
+            self._check.ceiling,
+        )
+        used = np.vstack(
+            [
+                (shares - at_rest) / np.maximum(1 - at_rest, 0.01),
+                np.abs(body[0]) / self._check.top_speeds[:, None],
+            ]
+        )
         (u, v, _), mean_speed = body[0], self._distance / self._usual_duration
-        sideways = np.maximum(np.abs(v) - _FREE_DRIFT * u, 0) / np.sqrt(mean_speed * (np.hypot(u, v) + 0.05 * mean_speed))
+        sideways = np.maximum(np.abs(v) - _FREE_DRIFT * u, 0) / np.sqrt(
+            mean_speed * (np.hypot(u, v) + 0.05 * mean_speed)
+        )
         rough = (body[1:] / usual[1:, :, None]).reshape(6, -1)
-        penalties = np.vstack([_LIMIT * np.maximum(used - _USE, 0), _DRIFT * sideways, _SMOOTH * rough])
+        penalties = np.vstack(
+            [_LIMIT * np.maximum(used - _USE, 0), _DRIFT * sideways, _SMOOTH * rough]
+        )
         bound = shares[-2] * ceiling.position + self._check.arm * shares[-1] * ceiling.heading
-        travel = (np.hypot(u, v) + self._check.arm * np.abs(body[0, 2])) * self._check.proof.design.knot / 2
+        travel = (
+            (np.hypot(u, v) + self._check.arm * np.abs(body[0, 2]))
+            * self._check.proof.design.knot
+            / 2
+        )
         spare = _BERTH_OF_LENGTH * self._length * np.minimum(np.hypot(u, v) / mean_speed, 1)
         return penalties, _BERTH_OF_BOUND * bound + travel + spare + reserve[-1]
 
@@ -159,8 +204,14 @@ class Trajectory:
         samples = self._samples(variables)
         penalties, keep = self._motion_penalties(samples, self.reserve)
         sample, edge = self._shore.near(samples[0].T, np.minimum(keep, self._length))
-        short = (keep[sample] - self._shore.gaps(samples[0].T[sample], edge)) * self._shore_weights(sample)
-        cost = math.exp(variables[-1]) + ((penalties * self._weights) ** 2).sum() + (short[short > 0] ** 2).sum()
+        short = (keep[sample] - self._shore.gaps(samples[0].T[sample], edge)) * self._shore_weights(
+            sample
+        )
+        cost = (
+            math.exp(variables[-1])
+            + ((penalties * self._weights) ** 2).sum()
+            + (short[short > 0] ** 2).sum()
+        )
         return float(cost), (sample[short > 0], edge[short > 0])
 
     def _shore_weights(self, sample: Floats) -> Floats:
@@ -171,12 +222,21 @@ class Trajectory:
         """The normal equations. Each penalty depends on one sample, so twelve nudges give all slopes."""
         samples, (sample, edge) = self._samples(self._variables), pairs
         count, duration = samples.shape[-1], self.duration
-        nudges = _STEP * self._units / duration ** np.arange(4)[:, None] * 10.0 ** np.arange(4)[:, None]
-        nudged = samples[:, :, None] + (np.eye(12, 13, 1).reshape(4, 3, 13) * nudges[..., None])[..., None]
-        penalties, keep = self._motion_penalties(nudged.reshape(4, 3, -1), np.tile(self.reserve, 13))
+        nudges = (
+            _STEP * self._units / duration ** np.arange(4)[:, None] * 10.0 ** np.arange(4)[:, None]
+        )
+        nudged = (
+            samples[:, :, None]
+            + (np.eye(12, 13, 1).reshape(4, 3, 13) * nudges[..., None])[..., None]
+        )
+        penalties, keep = self._motion_penalties(
+            nudged.reshape(4, 3, -1), np.tile(self.reserve, 13)
+        )
         penalties = penalties.reshape(-1, 13, count) * self._weights
         gaps = np.array([self._shore.gaps(nudged[0, :, k].T[sample], edge) for k in range(4)])
-        short = (keep.reshape(13, count)[:, sample] - gaps[[0, 1, 2, 3] + [0] * 9]) * self._shore_weights(sample)
+        short = (
+            keep.reshape(13, count)[:, sample] - gaps[[0, 1, 2, 3] + [0] * 9]
+        ) * self._shore_weights(sample)
         row, active = np.nonzero(penalties[:, 0])
         values, sample = np.vstack([penalties[row, :, active], short.T]), np.r_[active, sample]
         slopes = (values[:, 1:] - values[:, :1]).reshape(-1, 4, 3) / nudges

@@ -53,15 +53,16 @@ def start(controller: Solution, state: Sequence[float]) -> Plan | None:
 
 def start_to_rest(controller: Solution, state: Sequence[float]) -> Plan | None:
     """A plan that only comes to rest, from which `reroute` can go on. It is quick to make."""
-    if beginnings := replay.openings(controller, state):
-        return Plan(beginnings[0][1], arrives=False)
+    plans = [Plan(rows, arrives=False) for _, rows in replay.openings(controller, state)]
+    if plans and not plans[0].rows[0, SURGE:FUNNEL].any():
+        return plans[0]
     stopped = _first_stop(controller, state)
-    return stopped and stopped.plan
+    return stopped.plan if stopped else next(iter(plans), None)
 
 
 def moved_to(controller: Solution, plan: Plan, state: Sequence[float]) -> Plan | None:
     """A plan of `start_to_rest` for a later state, if it can simply be moved there."""
-    if plan.tube is None or replay.openings(controller, state):
+    if plan.tube is None:
         return start_to_rest(controller, state)
     rows, first = plan.rows.copy(), plan.rows[0]
     if not (is_usable(*state) and controller.funnels[0].law.admits(state[3:], first[SURGE:FUNNEL])):
@@ -71,9 +72,13 @@ def moved_to(controller: Solution, plan: Plan, state: Sequence[float]) -> Plan |
     moved = complex(*state[:2]) + points * np.exp(1j * turn)
     rows[:, NORTH:SURGE] = np.column_stack([moved.real, moved.imag, rows[:, NORTH + 2] + turn])
     arm, tube = controller.plan_check.arm, plan.tube.copy()
-    tube[:, 3] -= math.dist(state[:2], first[NORTH : NORTH + 2]) + (np.abs(points).max() + arm) * abs(turn)
+    tube[:, 3] -= math.dist(state[:2], first[NORTH : NORTH + 2]) + (
+        np.abs(points).max() + arm
+    ) * abs(turn)
     is_clear = (tube[:, 1] + arm * tube[:, 2] < tube[:, 3]).all()
-    return Plan(rows, False, tube) if is_clear and _wins(controller, rows[-1, NORTH:SURGE]) else None
+    return (
+        Plan(rows, False, tube) if is_clear and _wins(controller, rows[-1, NORTH:SURGE]) else None
+    )
 
 
 def station(controller: Solution, pose: Sequence[float] | Floats) -> Plan:
@@ -101,7 +106,13 @@ def reroute(controller: Solution, plan: Plan, earliest: float) -> Plan:
         if not _can_check(controller):
             return slow
         stopped = replay.stop(controller, plan, earliest)
-        return _improved(controller, _with_tube_of(plan, stopped), _on_knot(controller, stopped, earliest), earliest, slow)
+        return _improved(
+            controller,
+            _with_tube_of(plan, stopped),
+            _on_knot(controller, stopped, earliest),
+            earliest,
+            slow,
+        )
     stopped = stop(controller, plan, earliest)
     if not _wins(controller, stopped.rows[-1, NORTH:SURGE]):
         raise replay.no_route(stopped.rows[-1, NORTH:SURGE])
@@ -110,7 +121,11 @@ def reroute(controller: Solution, plan: Plan, earliest: float) -> Plan:
     path = np.vstack([stopped.rows[stopped.index(instant) :], way.rows])
     if quick := _sailed(controller, plan, instant, earliest, path):
         return quick
-    if stopped.end_time > instant and (quick := _sailed(controller, stopped, _on_knot(controller, stopped, earliest), earliest, way.rows)):
+    if stopped.end_time > instant and (
+        quick := _sailed(
+            controller, stopped, _on_knot(controller, stopped, earliest), earliest, way.rows
+        )
+    ):
         return quick
     settled = _settled(controller, stopped)
     if settled is None:
@@ -157,7 +172,11 @@ def _wins(controller: Solution, pose: Floats) -> bool:
 
 def _first_stop(controller: Solution, state: Sequence[float]) -> Stop | None:
     """For a start under way."""
-    if not (is_usable(*state) and _can_check(controller) and np.less_equal(np.abs(state[3:]), controller.top_speeds or 0).all()):
+    if not (
+        is_usable(*state)
+        and _can_check(controller)
+        and np.less_equal(np.abs(state[3:]), controller.top_speeds or 0).all()
+    ):
         return None
     from hier_docking.controller.guidance.sailing import harbour_clearance
 
@@ -183,7 +202,10 @@ def _settled(controller: Solution, plan: Plan) -> float | None:
     if outcome is None:
         return None
     first = len(times) - 1
-    if outcome.keeps(wide.bound)[first:].all() and outcome.keeps(narrow.bound)[first + proof.memory + narrowed :].all():
+    if (
+        outcome.keeps(wide.bound)[first:].all()
+        and outcome.keeps(narrow.bound)[first + proof.memory + narrowed :].all()
+    ):
         return float(times[-1] + (proof.memory + narrowed + 2 * proof.blur) * proof.design.knot)
     return None
 
@@ -194,17 +216,27 @@ def _replayed_after(controller: Solution, stopped: Stop) -> Plan:
     last, resumed = plan.rows[-1].tolist(), _knot_after(controller, stopped.settled + look_ahead)
     rows = [*plan.rows.tolist(), [resumed, *pose_along(last, 0.0), *_REST, last[FUNNEL]]]
     assert plan.tube is not None
-    tube = np.vstack([plan.tube[plan.tube[:, 0] < resumed - look_ahead], [resumed - look_ahead, 0, 0, 0]])
+    tube = np.vstack(
+        [plan.tube[plan.tube[:, 0] < resumed - look_ahead], [resumed - look_ahead, 0, 0, 0]]
+    )
     return Plan(replay.onward(controller, rows).rows, True, tube)
 
 
 def _improved(controller: Solution, plan: Plan, instant: float, since: float, slow: Plan) -> Plan:
     """An optimised plan that follows `plan` until the instant, if one arrives before the slow one."""
-    quick = _sailed(controller, plan, instant, since, slow.rows[slow.index(instant) + 1 :] if instant < slow.end_time else slow.rows[-1:])
+    quick = _sailed(
+        controller,
+        plan,
+        instant,
+        since,
+        slow.rows[slow.index(instant) + 1 :] if instant < slow.end_time else slow.rows[-1:],
+    )
     return quick if quick and quick.end_time <= slow.end_time else slow
 
 
-def _sailed(controller: Solution, plan: Plan, instant: float, since: float, way: Floats) -> Plan | None:
+def _sailed(
+    controller: Solution, plan: Plan, instant: float, since: float, way: Floats
+) -> Plan | None:
     from hier_docking.controller.guidance.sailing import sail
 
     found = sail(controller, plan, instant, since, way[:, NORTH:SURGE])

@@ -43,7 +43,9 @@ def harbour_clearance(controller: Solution) -> Clearance:
     return measure
 
 
-def sail(controller: Solution, plan: Plan, instant: float, since: float, path: Floats) -> tuple[Floats, Verdict] | None:
+def sail(
+    controller: Solution, plan: Plan, instant: float, since: float, path: Floats
+) -> tuple[Floats, Verdict] | None:
     """Rows that follow the plan until `instant` and end in the target, if any pass the check from
     the time `since` on. `path` holds the poses of a way to the target."""
     check, scenario = controller.plan_check, controller.scenario
@@ -57,7 +59,13 @@ def sail(controller: Solution, plan: Plan, instant: float, since: float, path: F
     path = np.vstack([departure.pose, path, _goal(controller, path[-1])])
     measure = harbour_clearance(controller)
     if not np.ptp(path[:-1], axis=0).any():
-        return _arriving(check, scenario.target, np.vstack([kept, rows_through(instant, knot, path[:1])]), measure, since)[0]
+        return _arriving(
+            check,
+            scenario.target,
+            np.vstack([kept, rows_through(instant, knot, path[:1])]),
+            measure,
+            since,
+        )[0]
 
     shore, surrogate = Shore(scenario, _DETAIL * length), _surrogate(check)
     for guess in _guesses(path, length):
@@ -71,7 +79,13 @@ def sail(controller: Solution, plan: Plan, instant: float, since: float, path: F
                 return found
             if verdict and verdict.room[verdict.times[:-1] > since].min() <= 0:
                 break  # This guess leads ashore.
-            _reserve(trajectory, surrogate, check, verdict, instant + trajectory.shares_of_time * knot * (len(poses) - 1))
+            _reserve(
+                trajectory,
+                surrogate,
+                check,
+                verdict,
+                instant + trajectory.shares_of_time * knot * (len(poses) - 1),
+            )
     return None
 
 
@@ -127,7 +141,13 @@ def _arriving(
     return (rows, verdict), verdict
 
 
-def _reserve(trajectory: Trajectory, surrogate: Surrogate, check: PlanCheck, verdict: Verdict | None, times: Floats) -> None:
+def _reserve(
+    trajectory: Trajectory,
+    surrogate: Surrogate,
+    check: PlanCheck,
+    verdict: Verdict | None,
+    times: Floats,
+) -> None:
     """Hold back what the check found missing, there and for a while before: the error remembers."""
     spare = np.maximum(1 - surrogate.at_rest, 0.01)
     if verdict is None:
@@ -136,10 +156,16 @@ def _reserve(trajectory: Trajectory, surrogate: Surrogate, check: PlanCheck, ver
     step = np.searchsorted(verdict.times, times) - 1
     earlier, later = check.proof.blur // 2, max(check.proof.memory // 5, 2)
     shares = recent(verdict.shares[[0, 1, 2, 3, 5, 6]], earlier, later)[:, step]
-    missing = np.where(shares > 1 - 0.03 * spare, _RESERVE * np.maximum(shares - 1, 0) + 0.05 * spare, 0)
+    missing = np.where(
+        shares > 1 - 0.03 * spare, _RESERVE * np.maximum(shares - 1, 0) + 0.05 * spare, 0
+    )
     # The optimiser feels a reserve only where it is near the limit itself.
-    slack = np.maximum(surrogate.at_rest + 0.9 * spare - trajectory.foreseen() - trajectory.reserve[:-1], 0)
+    slack = np.maximum(
+        surrogate.at_rest + 0.9 * spare - trajectory.foreseen() - trajectory.reserve[:-1], 0
+    )
     trajectory.reserve[:-1] += np.minimum(missing + 0.5 * slack * (missing > 0), 0.3 * spare)
     trajectory.reserve[:-1] = np.minimum(trajectory.reserve[:-1], 0.8 * spare)
     short = recent((verdict.shares[-1] - 1) * verdict.room, earlier, earlier)[step]
-    trajectory.reserve[-1] += np.where(short > 0, _RESERVE * short + 0.03 * check.ceiling.position, 0)
+    trajectory.reserve[-1] += np.where(
+        short > 0, _RESERVE * short + 0.03 * check.ceiling.position, 0
+    )

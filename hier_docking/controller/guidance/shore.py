@@ -17,7 +17,9 @@ _MOST_SIDES = 12
 class Shore:
     def __init__(self, scenario: "Scenario", detail: float) -> None:
         """Edges are simplified to within `detail`, and a hull gets at most a dozen sides."""
-        shapes = [shape_of(shape).simplify(detail) for shape in (scenario.workspace, *scenario.obstacles)]
+        shapes = [
+            shape_of(shape).simplify(detail) for shape in (scenario.workspace, *scenario.obstacles)
+        ]
         segments = shore_segments(shapes)
         self._tree = shapely.STRtree(shapely.linestrings(segments))
         self._ends = segments @ [1, 1j]
@@ -36,7 +38,9 @@ class Shore:
     def near(self, poses: Floats, within: Floats) -> tuple[Ints, Ints]:
         """Each pose (n, 3) and edge that may be within this distance of one another."""
         reach = (self._arm + within)[:, None]
-        pose, edge = self._tree.query(shapely.box(*(poses[:, :2] - reach).T, *(poses[:, :2] + reach).T))
+        pose, edge = self._tree.query(
+            shapely.box(*(poses[:, :2] - reach).T, *(poses[:, :2] + reach).T)
+        )
         return pose, edge
 
     def gaps(self, poses: Floats, edges: Ints) -> Floats:
@@ -46,5 +50,7 @@ class Shore:
         beyond = (ends[..., None] * self._faces.conj()).real.min(axis=1) - self._offsets
         normal = (self._normals[edges] * to_body).conj()[:, None]
         beside = ((self._corners - ends[:, :1]) * normal).real
-        gaps: Floats = np.maximum(beyond.max(axis=1), np.maximum(beside.min(axis=1), -beside.max(axis=1)))
+        gaps: Floats = np.maximum(
+            beyond.max(axis=1), np.maximum(beside.min(axis=1), -beside.max(axis=1))
+        )
         return gaps

@@ -66,4 +66,6 @@ def _shares(check: PlanCheck, sizes: Floats) -> tuple[Floats, Floats]:
     outcome = proof.estimate(motion)
     feedforward = motion.feedforward / proof.model.limit
     ceiling = np.array([[check.ceiling.position], [check.ceiling.heading]])
-    return np.vstack([outcome.loads[:3] - feedforward, outcome.loads[3], outcome.bounds / ceiling]), feedforward
+    return np.vstack(
+        [outcome.loads[:3] - feedforward, outcome.loads[3], outcome.bounds / ceiling]
+    ), feedforward

@@ -146,7 +146,11 @@ def _build_funnel(entry: dict[str, Any]) -> Funnel:
         method=str(entry["method"]),
         period=float(entry["period"]),
         speeds=tuple(_floats(interval) for interval in entry["speeds"]),
-        bound=ErrorBound(position, heading, *(_floats(entry[key]) if entry.get(key) else None for key in ("box", "axes"))),
+        bound=ErrorBound(
+            position,
+            heading,
+            *(_floats(entry[key]) if entry.get(key) else None for key in ("box", "axes")),
+        ),
         design=dict(entry["design"]),
         certificate=dict(entry["certificate"]),
     )

@@ -1,12 +1,13 @@
 """Decides which reference to send, and when. The node and the in-process loop both run this."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
 
 from hier_docking.controller.controller import Controller
-from hier_docking.controller.guidance.route import reroute, station, stop
+from hier_docking.controller.guidance.refusal import explain
+from hier_docking.controller.guidance.route import moved_to, reroute, start_to_rest, station, stop
 from hier_docking.controller.plan import NORTH, SURGE, Plan
 from hier_docking.controller.supervisor.background import in_background
 from hier_docking.controller.supervisor.reference import Cause, Reference
@@ -22,12 +23,17 @@ from hier_docking.controller.supervisor.tolerances import Tolerances
 from hier_docking.errors import HierDockingError, NotWinningError
 from hier_docking.model.harbour import Obstacle, Target
 
+# In seconds: the time that is allowed for optimising a route, and for checking a stop.
+_ROUTING, _BRAKING = 4.0, 0.5
+# While new tables are computed, a checked plan goes on for the first of these times that is safe.
+_GRACES = 30.0, 15.0, 8.0
+
 
 class Planner:
     """Each method returns the reference to send to the tracker, if there is a new one.
 
-    A new goal or obstacle first stops the reference at the next instant that can change.
-    When the new tables are ready in time, `poll` replaces that stop before it takes effect.
+    A new goal or obstacle first plans a stop: at the next instant that can change for a table's
+    plan, and as late as is safe for a checked one. When the new tables are ready in time, `poll` replaces that stop before it takes effect.
     """
 
     def __init__(self, controller: Controller, replanner: Replanner) -> None:
@@ -39,17 +45,30 @@ class Planner:
         self._solution: Controller | None = controller
         self._job: tuple[Task, Future[Controller]] | None = None
         self._obstruction = ""
-        self._too_near = False
+        self._too_near = self._awaits_route = False
 
-    def start(self, now: float, state: Sequence[float]) -> Reference:
+    def start(
+        self,
+        now: float,
+        state: Sequence[float],
+        fresh: Callable[[], tuple[float, Sequence[float]]] | None = None,
+    ) -> Reference:
         """Resume the present run, or begin one from the measured state.
 
+        Planning takes time, in which a real vessel drifts. With `fresh`, which tells the time and
+        the state anew, the run begins with a quick plan to rest, and `poll` adds the route.
         Raises NotWinningError or RefusedError, with the reason.
         """
         if self._solution is None:
             raise RefusedError(self.report().reason)
         if self.reference:
             self.reference = self._reroute(now, self.reference, self._solution, "start")
+        elif fresh and self._solution.top_speeds:
+            plan = start_to_rest(self._solution, state)
+            now, state = fresh()
+            if not (plan := plan and moved_to(self._solution, plan, state)):
+                raise NotWinningError(explain(self._solution, state))
+            self.reference, self._awaits_route = Reference(plan, now, self._loaded.digest), True
         else:
             self.reference = Reference(self._solution.start(state).plan, now, self._loaded.digest)
         self._obstruction, self._too_near = "", False
@@ -57,7 +76,7 @@ class Planner:
 
     def adopt(self, reference: Reference | None) -> None:
         """Learn that the tracker holds on this reference, or follows none any more."""
-        self.reference = reference
+        self.reference, self._awaits_route = reference, False
 
     def set_goal(
         self, now: float, pose: Sequence[float], tolerance: Sequence[float] | None = None
@@ -84,7 +103,7 @@ class Planner:
 
     def brake(self, now: float, pose: Sequence[float]) -> Reference:
         """Have the tracker stop at once, outside the guarantee, about this pose."""
-        self.reference = None
+        self.reference, self._awaits_route = None, False
         return Reference(station(self._loaded, pose[:3]), now, self._loaded.digest, "brake")
 
     def poll(self, now: float, state: Sequence[float] | None = None) -> Reference | None:
@@ -95,7 +114,9 @@ class Planner:
         if self._job and self._job[1].done():
             (task, outcome), self._job = self._job, None
             if task == self.task:
-                return self._switch(now, outcome)
+                return self._switch(now, outcome.result, "replan")
+        if self._awaits_route and (tables := self._solution):
+            return self._switch(now, lambda: tables, "start")
         if not (self._job or self._solution or self._obstruction):
             pose = self.reference.plan.rows[-1, NORTH:SURGE] if self.reference else state
             work = partial(solve, self._replanner, self._loaded, self.task, pose)
@@ -107,6 +128,8 @@ class Planner:
             state, reason = "blocked", self._obstruction
         elif self._solution is None:
             state, reason = "replanning", "new tables are being computed"
+        elif self._awaits_route:
+            state, reason = "replanning", "the route is being planned"
         else:
             state, reason = "ready", "the reference is sent" if self.reference else "ready to start"
         if self._too_near:
@@ -127,15 +150,30 @@ class Planner:
         self.task, self._solution, self._obstruction = task, None, task.flaw
         if self.reference is None or self.reference.cause == "hold":
             return None
-        rows = stop(self._loaded, self.reference.plan, self._earliest(now, self.reference)).rows
-        self.reference = replace(self.reference, plan=Plan(rows, arrives=False), cause="replan")
+        plan = self._meanwhile(self.reference.plan, now - self.reference.start, task)
+        self.reference = replace(self.reference, plan=plan, cause="replan")
         return self.reference
 
-    def _switch(self, now: float, outcome: Future[Controller]) -> Reference | None:
+    def _meanwhile(self, plan: Plan, t: float, task: Task) -> Plan:
+        """The plan to follow until there are tables for the task."""
+        earliest = t + self.tolerances.lead
+        if plan.bound(earliest) is not None:
+            for grace in () if task.flaw else _GRACES:
+                later = stop(self._loaded, plan, earliest + grace)
+                if not (task.obstacles and is_too_near(self._loaded, later, t, task.obstacles)):
+                    return Plan(later.rows, False, later.tube)
+            earliest += _BRAKING
+        stopped = stop(self._loaded, plan, earliest)
+        return Plan(stopped.rows, False, stopped.tube)
+
+    def _switch(
+        self, now: float, tables: Callable[[], Controller], cause: Cause
+    ) -> Reference | None:
+        self._awaits_route = False
         try:
-            self._solution = outcome.result()
+            self._solution = tables()
             if self.reference and self.reference.cause != "hold":
-                self.reference = self._reroute(now, self.reference, self._solution, "replan")
+                self.reference = self._reroute(now, self.reference, self._solution, cause)
                 return self.reference
         except HierDockingError as error:
             self._obstruction = str(error)
@@ -143,10 +181,8 @@ class Planner:
 
     def _reroute(self, now: float, old: Reference, tables: Controller, cause: Cause) -> Reference:
         try:
-            plan = reroute(tables, old.plan, self._earliest(now, old))
+            allowance = self.tolerances.lead + (_ROUTING if tables.top_speeds else 0)
+            plan = reroute(tables, old.plan, now - old.start + allowance)
         except NotWinningError as error:
             raise NotWinningError(f"no way on from where the reference rests: {error}") from error
         return replace(old, plan=plan, cause=cause)
-
-    def _earliest(self, now: float, reference: Reference) -> float:
-        return now - reference.start + self.tolerances.lead

@@ -113,6 +113,8 @@ def is_too_near(
     arm = float(np.hypot(*scenario.outline.T).max())
     rows = plan.rows[plan.index(t) :]
     fastest = (np.hypot(rows[:, SURGE], rows[:, SWAY]) + arm * np.abs(rows[:, YAW_RATE])).max()
-    margins = [bound.position + arm * bound.heading for bound in map(run.bound, times)]
+    # A later stop on a checked plan knows nothing of these obstacles, and may be wider than it.
+    bounds = map(run.bound, times) if plan.tube is None else [controller.error_bound]
+    margins = [bound.position + arm * bound.heading for bound in bounds]
     gap = land(obstacles).distance(footprints(scenario, plan.references(times))).min()
     return bool(gap <= max(margins) + fastest * step / 2)

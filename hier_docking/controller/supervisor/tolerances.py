@@ -51,7 +51,10 @@ class Tolerances:
         """`command_delay` is how long a command waits after the tracker: part of `loop.delay`."""
         scenario, bound = controller.scenario, controller.error_bound
         loop, length, dynamics = scenario.loop, scenario.vessel.length, scenario.vessel.dynamics
-        surge, sway, yaw = controller.top_speeds or np.abs([f.speeds for f in controller.funnels]).max(axis=(0, 2)).tolist()
+        surge, sway, yaw = (
+            controller.top_speeds
+            or np.abs([f.speeds for f in controller.funnels]).max(axis=(0, 2)).tolist()
+        )
         load, drift = _weather(scenario, dynamics)
         limit = np.array(scenario.limit)
         push = (np.maximum(limit - load, _LEAST_RESERVE * limit) / np.diag(dynamics.mass)).tolist()

@@ -46,7 +46,9 @@ class Verdict:
         """The rows of `Plan.tube` from this time on."""
         bounds = _GRAIN ** np.ceil(np.log(self.outcome.bounds) / math.log(_GRAIN) + 1e-9)
         room = _GRAIN ** np.floor(np.log(self.room.clip(_HAIR)) / math.log(_GRAIN) - 1e-9)
-        rows = np.column_stack([self.times[:-1], *np.maximum(bounds, self.outcome.bounds), room])[self._step(since) :]
+        rows = np.column_stack([self.times[:-1], *np.maximum(bounds, self.outcome.bounds), room])[
+            self._step(since) :
+        ]
         return rows[np.r_[True, np.diff(rows[:, 1:], axis=0).any(axis=1)]]
 
     def _step(self, t: float) -> int:
@@ -74,12 +76,16 @@ class PlanCheck:
         room = (gaps[:-1] + gaps[1:] - travel) / 2 - _HAIR
         position, heading = _GRAIN**2 * outcome.bounds
         reach = (position + self.arm * heading) / room.clip(_HAIR)
-        shares = np.vstack([outcome.loads, position / self.ceiling.position, heading / self.ceiling.heading, reach])
+        shares = np.vstack(
+            [outcome.loads, position / self.ceiling.position, heading / self.ceiling.heading, reach]
+        )
         return Verdict(times, outcome, room, shares)
 
     def opening(self, rows: Floats) -> Motion:
         """The motion of the first row, which must last until the law has begun."""
-        moving = np.flatnonzero((rows[:, SURGE : YAW_RATE + 1] != rows[0, SURGE : YAW_RATE + 1]).any(axis=1))
+        moving = np.flatnonzero(
+            (rows[:, SURGE : YAW_RATE + 1] != rows[0, SURGE : YAW_RATE + 1]).any(axis=1)
+        )
         if len(moving) and rows[moving[0], TIME] < self.proof.design.look_ahead:
             raise ValueError("the plan's first input changes too soon")
         return self.proof.of_table(np.repeat(rows[0, SURGE : YAW_RATE + 1], 2))[1]
@@ -91,10 +97,15 @@ class PlanCheck:
         """
         proof, knot = self.proof, self.proof.design.knot
         firsts = np.rint(rows[:, TIME] / knot)
-        ends = advance(rows[:-1, NORTH:SURGE], rows[:-1, SURGE : YAW_RATE + 1], np.diff(rows[:, TIME]))
+        ends = advance(
+            rows[:-1, NORTH:SURGE], rows[:-1, SURGE : YAW_RATE + 1], np.diff(rows[:, TIME])
+        )
         is_joined = (np.abs(ends - rows[1:, NORTH:SURGE]) <= proof.model.rounding.T / 4).all()
         on_knots = np.abs(rows[:, TIME] / knot - firsts).max() < _ON_KNOT and firsts[0] == 0
-        if not (is_joined and on_knots and (np.diff(firsts) > 0).all()) or rows[-1, SURGE : YAW_RATE + 1].any():
+        if (
+            not (is_joined and on_knots and (np.diff(firsts) > 0).all())
+            or rows[-1, SURGE : YAW_RATE + 1].any()
+        ):
             raise ValueError("the plan's rows do not join on the knots, or do not end at rest")
         margin = motions.margin(proof.design)
         earlier = margin + 2
@@ -107,16 +118,25 @@ class PlanCheck:
         inputs = rows[row, SURGE : YAW_RATE + 1]
         poses = advance(rows[row, NORTH : HEADING + 1], inputs, within * knot)
         speed, turn = np.hypot(inputs[:, 0], inputs[:, 1]), np.abs(inputs[:, 2])
-        motion = motions.along(proof.model, proof.design, self.hull, poses.T, speed * turn * knot**2 / 8)
+        motion = motions.along(
+            proof.model, proof.design, self.hull, poses.T, speed * turn * knot**2 / 8
+        )
         knots = slice(earlier, len(row) - margin)
         travel = (speed + self.arm * turn)[knots][:-1] * knot
-        return (firsts[row] + within)[knots] * knot, poses[knots], travel, Motion(*(x[:, 2:] for x in motion))
+        return (
+            (firsts[row] + within)[knots] * knot,
+            poses[knots],
+            travel,
+            Motion(*(x[:, 2:] for x in motion)),
+        )
 
     @cached_property
     def spare_force(self) -> Floats:
         """About what the feedback leaves of each limit at rest."""
         proof = self.proof
-        feedback = uniform_estimate(proof.remainder, proof.weights, proof.of_table(np.zeros(6))[0])[2]
+        feedback = uniform_estimate(proof.remainder, proof.weights, proof.of_table(np.zeros(6))[0])[
+            2
+        ]
         spare: Floats = np.maximum(proof.model.limit - feedback, 0.01 * proof.model.limit)[:, 0]
         return spare
 

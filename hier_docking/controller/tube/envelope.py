@@ -46,7 +46,9 @@ class Weights:
     def as_data(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name).tolist() for field in fields(self)}
 
-    def bounds(self, energy: Floats, largest: State, storage: Sequence[Floats], state: Floats) -> Floats:
+    def bounds(
+        self, energy: Floats, largest: State, storage: Sequence[Floats], state: Floats
+    ) -> Floats:
         """Equation (12) for the worst case of each output, with the shape (3, 3, m, n).
 
         `energy` is by output, m and n, and `storage` holds the constant, the linear and the
@@ -68,7 +70,9 @@ class Weights:
         return [array[:, bins] for array in (self.constant, self.linear, self.quadratic)]
 
 
-def uniform_envelope(remainder: Remainder, weights: Weights, motion: Motion, opening: Motion) -> Floats | None:
+def uniform_envelope(
+    remainder: Remainder, weights: Weights, motion: Motion, opening: Motion
+) -> Floats | None:
     """An envelope of shape (4, 3, 1) that holds at all times for this motion, or None if the
     remainder feeds on itself."""
     return _fixed_point(_uniform_image(remainder, weights, motion, opening), np.zeros((4, 3, 1)))
@@ -76,7 +80,10 @@ def uniform_envelope(remainder: Remainder, weights: Weights, motion: Motion, ope
 
 def uniform_estimate(remainder: Remainder, weights: Weights, motion: Motion) -> Floats:
     """About the same for n motions, long after the start. It proves nothing."""
-    image, envelope = _uniform_image(remainder, weights, motion, None), np.zeros((4, *motion.speed.shape))
+    image, envelope = (
+        _uniform_image(remainder, weights, motion, None),
+        np.zeros((4, *motion.speed.shape)),
+    )
     for _ in range(_ESTIMATING_ITERATIONS):
         envelope = image(envelope)
     return envelope
@@ -96,11 +103,15 @@ def _uniform_image(
         sizes = np.repeat([inputs], len(wandered), axis=0)
         sizes[:, 0] += wandered
         energy = np.cumsum(np.einsum("obfa,bfan->obn", weights.inputs, sizes**2), axis=1)
-        result = weights.bounds(energy[:, -1:], anytime, weights.storage(slice(-1, None)), np.array(anytime)[:, :, None])[:, :, 0]
+        result = weights.bounds(
+            energy[:, -1:], anytime, weights.storage(slice(-1, None)), np.array(anytime)[:, :, None]
+        )[:, :, 0]
         result = np.vstack([result, [remainder.acceleration(held, load, anytime.thrust)]])
         if opening is not None:
             start = remainder.at_first_command(held, inputs, load, opening)
-            early = weights.bounds(energy, anytime, weights.storage(slice(-1)), np.array(start)[:, :, None]).max(axis=2)
+            early = weights.bounds(
+                energy, anytime, weights.storage(slice(-1)), np.array(start)[:, :, None]
+            ).max(axis=2)
             result[:3] = np.maximum(result[:3], early)
             result = np.maximum(result, _until_first_command(start))
         return result
@@ -118,8 +129,8 @@ def envelope_along(
     """An envelope for each step of the motion. A step that the start no longer affects may be
     repeated, and so the last one lasts for ever.
 
-    With `before`, the run began at any earlier time, and has kept that envelope and the motion
-    of the first step until then.
+    With `before`, the run began at any earlier time, and the first step's motion bounds all of
+    that time. `before` is an envelope that is known to hold throughout.
     """
     knot, steps = remainder.design.knot, motion.speed.shape[1]
     backs = np.ceil(weights.ages / knot).astype(int)
@@ -129,10 +140,8 @@ def envelope_along(
     # The bins in which the first command can lie, as seen from each step that it affects.
     last = np.searchsorted(weights.ages, times + knot)
     first = np.searchsorted(weights.ages, times - remainder.design.hold)
-    begun = (np.arange(len(backs))[:, None] <= last) | (before is not None)
+    begun = np.arange(len(backs))[:, None] <= last
     early = np.count_nonzero(first < len(backs))
-    if before is not None:
-        last[:] = len(backs)
     spans = [slice(a, min(b + 1, len(backs))) for a, b in zip(first[:early], last, strict=False)]
     early_storage = [
         np.stack([array[:, span].max(axis=1) for span in spans], axis=1)
@@ -146,24 +155,37 @@ def envelope_along(
         load = remainder.load(held, motion, weather.size)
         inputs = remainder.inputs(held, motion, load)
         so_far = (np.maximum.accumulate(np.array(x), axis=-1) for x in (held, inputs))
-        anytime = remainder.at_any_time(Envelope(*next(so_far)), Inputs(*next(so_far)), opening, weather.size)
+        anytime = remainder.at_any_time(
+            Envelope(*next(so_far)), Inputs(*next(so_far)), opening, weather.size
+        )
         sizes = _windows(np.vstack(inputs), backs)
         sizes[:, :3] += wandered
         sizes[..., :early] *= begun[:, None, :early]
         energy = kernel @ np.square(sizes, out=sizes).reshape(-1, steps)
-        late = weights.bounds(energy[:, None], anytime, weights.storage(slice(-1, None)), np.array(anytime)[:, :, None])
+        late = weights.bounds(
+            energy[:, None],
+            anytime,
+            weights.storage(slice(-1, None)),
+            np.array(anytime)[:, :, None],
+        )
         result = late[:, :, 0] * is_late
 
-        at_first = (kind(*(x[..., :2].max(axis=-1, keepdims=True) for x in value)) for kind, value in ((Envelope, held), (Inputs, inputs), (Load, load)))
+        at_first = (
+            kind(*(x[..., :2].max(axis=-1, keepdims=True) for x in value))
+            for kind, value in ((Envelope, held), (Inputs, inputs), (Load, load))
+        )
         start = remainder.at_first_command(*at_first, opening)
         largest = State(*(field[:, early - 1 : early] for field in anytime))
         since = np.array(np.broadcast_arrays(*start._replace(weather=weather.size[:, :early])))
-        from_start = weights.bounds(energy[:, :early, None], largest, early_storage, since[..., None])[..., 0]
+        from_start = weights.bounds(
+            energy[:, :early, None], largest, early_storage, since[..., None]
+        )[..., 0]
         result[..., :early] = np.maximum(result[..., :early], from_start)
         result = np.vstack([result, [remainder.acceleration(held, load, anytime.thrust)]])
-        if before is not None:
-            result[..., :1] = before
         result[..., :1] = np.maximum(result[..., :1], _until_first_command(start))
+        if before is not None:
+            result[..., :early] = before
+            result = np.minimum(result, before)
         return result
 
     return _fixed_point(image, np.zeros((4, 3, steps)))

@@ -18,7 +18,9 @@ def error_bounds(envelope: Floats, deviation: Floats) -> Floats:
     error = envelope[0]
     # The curve's axes are turned a little from the reference's.
     axes = error + swing(error, deviation[2]) + deviation
-    return STRICT * np.array([np.hypot(error[0], error[1]) + deviation[0], axes[2], axes[0], axes[1]])
+    return STRICT * np.array(
+        [np.hypot(error[0], error[1]) + deviation[0], axes[2], axes[0], axes[1]]
+    )
 
 
 def most_speed(model: Uncertainty, envelope: Floats, motion: Motion) -> Floats:

@@ -131,7 +131,9 @@ def along(
     acceleration = np.abs(middle) + knot / 2 * jerk + 4 * slip / knot**2
     acceleration += swing(acceleration, turn * knot / 2)
     speed = np.abs(velocity) + 2 * slip / knot
-    speed += swing(speed, turn * knot / 2) + knot / 2 * (acceleration + swing(acceleration, turn * knot))
+    speed += swing(speed, turn * knot / 2) + knot / 2 * (
+        acceleration + swing(acceleration, turn * knot)
+    )
 
     change = middle + velocity[2] * np.array([velocity[1], -velocity[0], 0 * turn])
     rate = _feedforward_rate(model, knot, speed, acceleration, jerk)

@@ -11,7 +11,12 @@ from hier_docking.arrays import Floats
 from hier_docking.controller.funnel import ErrorBound, Speeds
 from hier_docking.controller.laws.peak import PeakDesign
 from hier_docking.controller.tube import motion as motions
-from hier_docking.controller.tube.envelope import Weights, envelope_along, uniform_envelope, uniform_estimate
+from hier_docking.controller.tube.envelope import (
+    Weights,
+    envelope_along,
+    uniform_envelope,
+    uniform_estimate,
+)
 from hier_docking.controller.tube.limits import error_bounds, loads
 from hier_docking.controller.tube.motion import Motion
 from hier_docking.controller.tube.remainder import Remainder
@@ -47,7 +52,9 @@ class Proof:
 
     @classmethod
     def read(cls, scenario: "Scenario", design: PeakDesign, data: dict[str, Any]) -> "Proof":
-        slopes, mean_drag = (np.array(data[key], dtype=float)[..., None] for key in ("slopes", "mean_drag"))
+        slopes, mean_drag = (
+            np.array(data[key], dtype=float)[..., None] for key in ("slopes", "mean_drag")
+        )
         remainder = Remainder(Uncertainty.of(scenario), design, slopes, mean_drag)
         return cls(remainder, Weights.read(data["weights"]))
 
@@ -75,12 +82,18 @@ class Proof:
     def blur(self) -> int:
         """Over how many steps the smoothing and the feed-forward spread a change of the motion."""
         design = self.design
-        return math.ceil(design.look_ahead / design.knot) + motions.lag_steps(self.model, design.knot) + 2
+        return (
+            math.ceil(design.look_ahead / design.knot)
+            + motions.lag_steps(self.model, design.knot)
+            + 2
+        )
 
     def of_table(self, speeds: Speeds | Floats) -> tuple[Motion, Motion]:
         """The motion of every plan with inputs within these speeds, and that of its first row."""
         smoothing = np.array(self.design.smoothing, dtype=float)[:, None]
-        return motions.of_table(self.model, self.design.knot, smoothing, np.reshape(speeds, (3, 2, -1)))
+        return motions.of_table(
+            self.model, self.design.knot, smoothing, np.reshape(speeds, (3, 2, -1))
+        )
 
     def uniform(self, speeds: Speeds) -> tuple[Floats, Outcome] | None:
         """The envelope of every plan with these speeds, or None if none is found."""
@@ -88,7 +101,9 @@ class Proof:
         envelope = uniform_envelope(self.remainder, self.weights, motion, opening)
         return None if envelope is None else (envelope, self.outcome(envelope, motion))
 
-    def along(self, motion: Motion, opening: Motion, before: Floats | None = None) -> Outcome | None:
+    def along(
+        self, motion: Motion, opening: Motion, before: Floats | None = None
+    ) -> Outcome | None:
         envelope = envelope_along(self.remainder, self.weights, motion, opening, before)
         return None if envelope is None else self.outcome(envelope, motion)
 
@@ -114,8 +129,14 @@ class Proof:
         """The motion from the last step at wide speeds, through a rest, on to narrow speeds, and
         the step at which those begin."""
         resting = max(math.floor(rest / self.design.knot) - 2 * self.blur, 0)
-        parts = (wide, 1 + self.blur), (((0.0, 0.0),) * 3, resting), (narrow, self.memory + self.blur)
-        return joined(*(lasting(self.of_table(speeds)[0], steps) for speeds, steps in parts)), 1 + self.blur + resting
+        parts = (
+            (wide, 1 + self.blur),
+            (((0.0, 0.0),) * 3, resting),
+            (narrow, self.memory + self.blur),
+        )
+        return joined(
+            *(lasting(self.of_table(speeds)[0], steps) for speeds, steps in parts)
+        ), 1 + self.blur + resting
 
 
 def lasting(motion: Motion, steps: int) -> Motion:

@@ -19,7 +19,14 @@ _SHORTEST_SECANT = 1e-5
 # The slopes are secants: the three rates and the heading error are switched on one by one, with
 # an axis's own rate as the last of the rates. These are the combinations, and for each axis and
 # cause, the combination before and after its turn.
-_SWITCHED_ON = np.array([[0, 1, 0, 1, 1, 0, 1, 1], [0, 0, 1, 0, 1, 1, 1, 1], [0, 0, 0, 1, 0, 1, 1, 1], [0, 0, 0, 0, 0, 0, 0, 1]])
+_SWITCHED_ON = np.array(
+    [
+        [0, 1, 0, 1, 1, 0, 1, 1],
+        [0, 0, 1, 0, 1, 1, 1, 1],
+        [0, 0, 0, 1, 0, 1, 1, 1],
+        [0, 0, 0, 0, 0, 0, 0, 1],
+    ]
+)
 _BEFORE = np.array([[5, 0, 2, 6], [0, 3, 1, 6], [0, 1, 4, 6]])
 _AFTER = np.array([[6, 2, 5, 7], [1, 6, 3, 7], [1, 4, 6, 7]])
 _START_ROUNDS = 3
@@ -116,14 +123,18 @@ class Remainder:
         added[2] = ground
         air = model.wind**2 * (1 + _PLANE) / 2 + (model.wind + ground / 2) * added
         air_rate = (model.wind + ground) * (model.wind * veering + np.hypot(change[0], change[1]))
-        return Weather(size + model.wind_gains * air, rate / step + model.wind_gains * (1 + _PLANE) * air_rate)
+        return Weather(
+            size + model.wind_gains * air, rate / step + model.wind_gains * (1 + _PLANE) * air_rate
+        )
 
     def load(self, envelope: Envelope, motion: Motion, weather: Floats) -> Load:
         """Equations (6) to (8) and (10)."""
         model, count = self.model, envelope.rate.shape[1]
         steps = np.maximum(envelope.causes[:4], _SHORTEST_SECANT)
         causes = (steps[:, None] * _SWITCHED_ON[..., None]).reshape(4, -1)
-        speed, acceleration = (np.tile(x + 0 * envelope.rate, len(_SWITCHED_ON.T)) for x in motion[:2])
+        speed, acceleration = (
+            np.tile(x + 0 * envelope.rate, len(_SWITCHED_ON.T)) for x in motion[:2]
+        )
         growing = self._hull(causes[:3], causes[3], speed, acceleration).reshape(3, -1, count)
         resisting = model.dissipative(speed + self._current + causes[:3]).reshape(3, -1, count)
         axes = np.arange(3)[:, None]
@@ -148,7 +159,11 @@ class Remainder:
         ground = motion.speed + envelope.rate + model.drift
         angle = model.pose_noise[2] + self._age_spread * (2 * ground[2] + turn)
         velocity = model.velocity_noise + model.drift + 2 * model.rounding / self.design.knot
-        velocity = velocity + swing(ground, angle) + swing(model.velocity_noise + 0 * ground, angle + askew)
+        velocity = (
+            velocity
+            + swing(ground, angle)
+            + swing(model.velocity_noise + 0 * ground, angle + askew)
+        )
         velocity += self._age_spread * (motion.acceleration + turn * across(motion.speed))
         excess = np.maximum(load.about(self.mean_drag) - self.slopes, 0)
         return Inputs(
@@ -186,21 +201,37 @@ class Remainder:
         # Each round's bounds are true, and so the next round may assume them.
         for _ in range(_START_ROUNDS):
             askew, ground = envelope.error[2], opening.speed + envelope.rate
-            keeping = (turn + envelope.rate[2] + model.drift[2]) * across(ground + swing(ground, askew))
+            keeping = (turn + envelope.rate[2] + model.drift[2]) * across(
+                ground + swing(ground, askew)
+            )
             keeping += opening.acceleration + turn * across(envelope.rate)
-            acceleration = np.maximum(self.acceleration(envelope, load, opening.feedforward), keeping)
+            acceleration = np.maximum(
+                self.acceleration(envelope, load, opening.feedforward), keeping
+            )
             rate = measured + swing(opening.speed + measured, askew) + chords + span * acceleration
             envelope = Envelope(offset + span * (rate + inputs.drift), rate, 0 * rate, acceleration)
         return self._state(envelope, inputs, opening, 0 * rate, load.weather, oldest)
 
-    def at_any_time(self, envelope: Envelope, inputs: Inputs, opening: Motion, weather: Floats) -> State:
+    def at_any_time(
+        self, envelope: Envelope, inputs: Inputs, opening: Motion, weather: Floats
+    ) -> State:
         """From bounds that hold over the whole run so far, and the slow load's present size."""
         _, _, kf, kd, bandwidth = np.abs(self.design.gains).T[..., None]
         observer = kd * bandwidth * (envelope.error + inputs.pose_noise)
         observer += kf * (envelope.rate + inputs.velocity_noise)
-        return self._state(envelope, inputs, opening, observer, weather, self.design.ages[1] + self.design.hold)
+        return self._state(
+            envelope, inputs, opening, observer, weather, self.design.ages[1] + self.design.hold
+        )
 
-    def _state(self, envelope: Envelope, inputs: Inputs, opening: Motion, observer: Floats, weather: Floats, age: float) -> State:
+    def _state(
+        self,
+        envelope: Envelope,
+        inputs: Inputs,
+        opening: Motion,
+        observer: Floats,
+        weather: Floats,
+        age: float,
+    ) -> State:
         error_rate = envelope.rate + inputs.drift
         pose, velocity = age * error_rate, age * envelope.acceleration
         return State(
@@ -237,7 +268,9 @@ class Remainder:
         # Air from the side adds little to a force where the gust adds the most.
         oblique = across(envelope.rate) + fastest * envelope.error[2]
         sideways = np.minimum(oblique, oblique**2 / (3 * unsteady + 1e-300))
-        load = gains * ((steady + unsteady / 2) * (1 + _PLANE) * unsteady + fastest * sideways * _PLANE)
+        load = gains * (
+            (steady + unsteady / 2) * (1 + _PLANE) * unsteady + fastest * sideways * _PLANE
+        )
         on_yaw = gains[2] * np.array([fastest, fastest, 0 * fastest, fastest**2])
         return load, on_yaw, 2 * gains * fastest * _PLANE
 

@@ -87,7 +87,9 @@ class Uncertainty:
             misfit=Monomials(misfit),
             largest=Monomials(largest),
             kinked=Monomials({key: size for key, size in largest.items() if _is_kinked(key)}),
-            dissipative=Monomials({k: size for k, size in largest.items() if _is_monotone(k) and nominal[k] > 0}),
+            dissipative=Monomials(
+                {k: size for k, size in largest.items() if _is_monotone(k) and nominal[k] > 0}
+            ),
             lags=vessel.lags,
             wind_gains=_column(np.abs(vessel.wind_gains)),
             current=weather.current,
@@ -133,7 +135,9 @@ def _resistance(scenario: "Scenario") -> tuple[dict[_Product, float], dict[_Prod
 
 def _is_kinked(product: _Product) -> bool:
     speeds = [speed for speed, _ in product[1]]
-    return any(absolute and speed < 2 and speeds.count(speed) == 1 for speed, absolute in product[1])
+    return any(
+        absolute and speed < 2 and speeds.count(speed) == 1 for speed, absolute in product[1]
+    )
 
 
 def _is_monotone(product: _Product) -> bool:

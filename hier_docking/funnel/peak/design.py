@@ -59,7 +59,10 @@ class Designer:
         """For checked plans to a berth with this room, in metres and radians."""
         length, loop = scenario.vessel.length, scenario.loop
         knot = max(_KNOT * math.sqrt(length / GRAVITY), 1 / loop.rate + loop.delay)
-        design, model = _untuned(scenario, knot, -Uncertainty.of(scenario).velocity_noise[:, 0] / 2), Uncertainty.of(scenario)
+        design, model = (
+            _untuned(scenario, knot, -Uncertainty.of(scenario).velocity_noise[:, 0] / 2),
+            Uncertainty.of(scenario),
+        )
         duty = Cruise.of(model, knot, length, room)
         designer = cls(_tuner(scenario, design, duty, room.errors[:, 0]), design)
         rest = radius_and_angle(designer.estimate.at_rest[:, None])
@@ -70,7 +73,9 @@ class Designer:
         return designer
 
     @classmethod
-    def for_replay(cls, scenario: Scenario, period: float, speeds: Speeds, rest_weight: float) -> "Designer":
+    def for_replay(
+        cls, scenario: Scenario, period: float, speeds: Speeds, rest_weight: float
+    ) -> "Designer":
         """For tables with these speeds, whose inputs are held for `period` at least."""
         length, loop = scenario.vessel.length, scenario.loop
         knot = max(period / _MOST_KNOTS_IN_A_PERIOD, 1 / loop.rate + loop.delay)
@@ -84,9 +89,14 @@ class Designer:
             )
         most = _odd(min(period, 2 * (period - timing)) * (1 - 1e-9) / knot - 3)
         duty = Replay(speeds, knot, length, [(max(most / 2, 1), 1, most)] * 2, rest_weight)
-        designer = cls(_tuner(scenario, design, duty, np.array([0.04 * length, 0.04 * length, 0.03])), design)
+        designer = cls(
+            _tuner(scenario, design, duty, np.array([0.04 * length, 0.04 * length, 0.03])), design
+        )
         counts = tuple(min(_odd(count + 1.3), most) for count in designer._free)
-        designer._design, designer._free = replace(design, smoothing=counts), np.array(counts, dtype=float)
+        designer._design, designer._free = (
+            replace(design, smoothing=counts),
+            np.array(counts, dtype=float),
+        )
         designer.tuner.fix(designer._free)
         designer.estimate = designer.tuner.tune(4, _SHARE)
         return designer
@@ -98,18 +108,28 @@ class Designer:
 
     def retune(self, loads: Floats | None) -> None:
         """Go on after a proof found these shares of the force and speed limits, or no bound."""
-        self._share = self._share * (0.9 if loads is None else np.minimum(0.98 / loads.clip(0.1), 1))
-        self._share = np.minimum(self._share, self.estimate.loads.clip(0.5)) if loads is None else self._share
+        excess = np.full(4, 1.05) if loads is None else np.maximum(loads / 0.975, 1)
+        self._share = self._share / excess**2
         self.estimate = self.tuner.tune(10, self._share)
-        self._free = self.tuner.duty.certified(np.exp(self.estimate.variables[-len(self._free) :]))
+        free = np.exp(self.estimate.variables[-len(self._free) :])
+        self._free = self.tuner.duty.certified(self.tuner.duty.certified(free))
 
     def certified(self) -> Loop:
         """Raises NoControllerError if no certificate is found."""
         tuner = self.tuner
         operating, *multipliers = tuner.settle(self._free)
-        gains = tuple(Gains(*_rounded(axis).tolist()) for axis in operating.variants.gains[..., 0].T)
-        design = replace(self._design, gains=gains, mixing=tuple(_rounded(operating.variants.mixing[:, 0]).tolist()))
-        slopes, mean_drag = _rounded(operating.remainder.slopes), _rounded(operating.remainder.mean_drag)
+        gains = tuple(
+            Gains(*_rounded(axis).tolist()) for axis in operating.variants.gains[..., 0].T
+        )
+        design = replace(
+            self._design,
+            gains=gains,
+            mixing=tuple(_rounded(operating.variants.mixing[:, 0]).tolist()),
+        )
+        slopes, mean_drag = (
+            _rounded(operating.remainder.slopes),
+            _rounded(operating.remainder.mean_drag),
+        )
         error, rate, feedback = tuner.envelope
         prices, sizes = (np.log(x) / LOG_STEP for x in multipliers)
         # With no measured velocity, the vertices that the tuner leaves out differ more.
@@ -120,17 +140,37 @@ class Designer:
                 counts=tuner.counts,
                 widths=WIDTHS * tuner.horizon,
                 groups=_GROUPS,
-                prices=np.rint(prices + math.log(surcharge) / LOG_STEP * (1 + 8 * np.cumsum(WIDTHS))[:, None]).astype(int),
+                prices=np.rint(
+                    prices + math.log(surcharge) / LOG_STEP * (1 + 8 * np.cumsum(WIDTHS))[:, None]
+                ).astype(int),
                 sizes=np.rint(sizes + math.log(surcharge) / LOG_STEP).astype(int),
                 inputs=operating.inputs[0, len(WIDTHS) // 4],
-                states=np.transpose([error, rate, feedback, feedback, feedback, error, rate, rate, feedback / np.diag(tuner.model.mass) / 2]),
+                states=np.transpose(
+                    [
+                        error,
+                        rate,
+                        feedback,
+                        feedback,
+                        feedback,
+                        error,
+                        rate,
+                        rate,
+                        feedback / np.diag(tuner.model.mass) / 2,
+                    ]
+                ),
             )
             try:
-                weights = proved_weights(tuner.scenario, design, slopes[..., 0], mean_drag[:, 0], certificate)
+                weights = proved_weights(
+                    tuner.scenario, design, slopes[..., 0], mean_drag[:, 0], certificate
+                )
             except CertificateError as refusal:
                 failure = refusal
             else:
-                return Loop(Remainder(tuner.model, design, slopes, mean_drag), _rounded_up(weights), certificate)
+                return Loop(
+                    Remainder(tuner.model, design, slopes, mean_drag),
+                    _rounded_up(weights),
+                    certificate,
+                )
         raise NoControllerError(f"the loop cannot be certified: {failure}")
 
 
@@ -170,9 +210,18 @@ def _counts(scenario: Scenario) -> Ints:
 
 def _tuner(scenario: Scenario, design: PeakDesign, duty: Duty, room: Floats) -> Tuner:
     vertices = mixture(scenario, 1, 1).vertices
-    light, heavy = (max((v for v in vertices if v[:2] == vertices[end][:2]), key=lambda v: v.lag) for end in (0, -1))
+    light, heavy = (
+        max((v for v in vertices if v[:2] == vertices[end][:2]), key=lambda v: v.lag)
+        for end in (0, -1)
+    )
     # A slow thrust is the worst, but for a quick one's noise.
-    corners = [(light,) * 3, (heavy,) * 3, (light, light, heavy), (heavy, heavy, light), (vertices[0],) * 3]
+    corners = [
+        (light,) * 3,
+        (heavy,) * 3,
+        (light, light, heavy),
+        (heavy, heavy, light),
+        (vertices[0],) * 3,
+    ]
     return Tuner(scenario, design, duty, _counts(scenario), list(dict.fromkeys(corners)), room)
 
 

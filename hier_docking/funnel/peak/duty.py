@@ -97,7 +97,9 @@ class Replay:
         return of_table(model, self.knot, free, np.array(self.speeds)[..., None])[0]
 
     def cost(self, under_way: Floats, at_rest: Floats, free: Floats) -> Floats:
-        return _size(under_way, self.length) + self.rest_weight * _size(radius_and_angle(at_rest), self.length)
+        return _size(under_way, self.length) + self.rest_weight * _size(
+            radius_and_angle(at_rest), self.length
+        )
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,9 @@ def windows(scenario: Scenario, corners: list[Corner]) -> Floats:
     """How far back each signal acts."""
     spans = np.zeros(proved.SIGNALS)
     spans[Signal.POSE_CURVE :] = scenario.loop.delay + 1 / scenario.loop.rate
-    spans[Signal.PAST_THRUST_RATE] = LAG_MEMORY * max(v.lag * v.is_fleeting for c in corners for v in c)
+    spans[Signal.PAST_THRUST_RATE] = LAG_MEMORY * max(
+        v.lag * v.is_fleeting for c in corners for v in c
+    )
     return np.tile(spans, 2)
 
 
@@ -70,7 +72,11 @@ def best_blame(gains: Floats, pose_noise: Floats, velocity_noise: Floats) -> Flo
 
 
 def loops(
-    scenario: Scenario, mixtures: list[Mixture], corners: list[Corner], delays: Floats, variants: Variants
+    scenario: Scenario,
+    mixtures: list[Mixture],
+    corners: list[Corner],
+    delays: Floats,
+    variants: Variants,
 ) -> Loop:
     vessel, errors, hold = scenario.vessel, scenario.loop.errors, 1 / scenario.loop.rate
     count, own = variants.gains.shape[-1], np.eye(2)
@@ -82,41 +88,73 @@ def loops(
         return matrix[..., AXES[..., None], AXES[:, None]] * [own, np.ones((2, 2))]
 
     kp, kv, kf, kd, bandwidth = map(per_axis, variants.gains)
-    inertia, gain, lag, fleeting = np.moveaxis(np.array(corners, dtype=float)[:, AXES], -1, 0)[..., None]
+    inertia, gain, lag, fleeting = np.moveaxis(np.array(corners, dtype=float)[:, AXES], -1, 0)[
+        ..., None
+    ]
     mixer = np.tile(own, (count, 1, 2, 1, 1))
     mixer[:, 0, 1, 0, 1], mixer[:, 0, 1, 1, 0] = variants.mixing
     youngest, oldest = scenario.loop.delays
     longest, (pose_delay, delay), half = oldest + hold, delays, delays[1] / 2
     low, high = -(hold**2) / 8, max(delay - youngest, longest - delay) ** 2 / 2
     forms = np.eye(STATES + ENTRIES)
-    e, z, f, x, weather, e_slope, z_halfway, z_slope = forms[:ONE].reshape(2, -1, len(forms)).swapaxes(0, 1)
-    force, drift, on_e, on_z, on_command, ripple, ripple_integral = forms[STATES:].reshape(2, -1, len(forms)).swapaxes(0, 1)
+    e, z, f, x, weather, e_slope, z_halfway, z_slope = (
+        forms[:ONE].reshape(2, -1, len(forms)).swapaxes(0, 1)
+    )
+    force, drift, on_e, on_z, on_command, ripple, ripple_integral = (
+        forms[STATES:].reshape(2, -1, len(forms)).swapaxes(0, 1)
+    )
 
     curve = (z_halfway - z_slope) / half
     pose = e - pose_delay * e_slope + on_e
-    velocity = z - half * (z_halfway + z_slope) + ((low + high) / 2 - half**2) * curve + on_z + ripple
+    velocity = (
+        z - half * (z_halfway + z_slope) + ((low + high) / 2 - half**2) * curve + on_z + ripple
+    )
     if unfiltered := proved.is_unfiltered(scenario):
         velocity = z + on_z
     x_rate = bandwidth * (kf * velocity - kd * bandwidth * pose - x)
     command = -mixer @ ((kp + kd * bandwidth) * pose + kv * velocity + x)
     ahead = np.tanh(bandwidth * hold / 2) / bandwidth
-    thrust, f_rate = (f, (command + on_command - f) / lag) if vessel.lags[1] else (command + on_command, -bandwidth * f)
+    thrust, f_rate = (
+        (f, (command + on_command - f) / lag)
+        if vessel.lags[1]
+        else (command + on_command, -bandwidth * f)
+    )
     mass, damping = in_blocks(np.array(vessel.mass)), in_blocks(np.array(vessel.damping))
     pull = gain * thrust + force + weather - damping @ z - per_axis(variants.mean_drag) * z
     z_rate = np.linalg.inv(mass * np.where(own, inertia, 1)) @ pull
 
     def stacked(*rows: Floats) -> Floats:
-        return np.stack(np.broadcast_arrays(z_rate, *rows)[1:], axis=-2).reshape(*z_rate.shape[:3], -1, len(forms))
+        return np.stack(np.broadcast_arrays(z_rate, *rows)[1:], axis=-2).reshape(
+            *z_rate.shape[:3], -1, len(forms)
+        )
 
     curves = (z + drift - e_slope) / pose_delay, (z_rate - z_halfway) / half, curve
     rates = stacked(z + drift, z_rate, f_rate, x_rate, 0 * e, *curves)
     rates = np.concatenate([rates, 0 * rates[..., :1, :]], axis=-2)
-    signals = stacked(e, z, z_rate, thrust, f_rate, x_rate, e_slope, z_slope, curve, curves[0], z_rate if unfiltered else (curves[1] - curve) / half, f_rate)
+    signals = stacked(
+        e,
+        z,
+        z_rate,
+        thrust,
+        f_rate,
+        x_rate,
+        e_slope,
+        z_slope,
+        curve,
+        curves[0],
+        z_rate if unfiltered else (curves[1] - curve) / half,
+        f_rate,
+    )
     shift = rates @ ripple.T @ ripple_integral
     rates, signals, e, z = (rows + rows[..., :STATES] @ shift for rows in (rates, signals, e, z))
-    rates, outputs = (rows * (1 - ripple.sum(axis=0)) for rows in (rates, stacked(e, z, command - mixer @ (ahead * x_rate))))
+    rates, outputs = (
+        rows * (1 - ripple.sum(axis=0))
+        for rows in (rates, stacked(e, z, command - mixer @ (ahead * x_rate)))
+    )
 
-    on_force = np.array([proved.force_slopes(scenario, s, mixtures) for s in np.moveaxis(variants.slopes, -1, 0)])
+    on_force = np.array(
+        [proved.force_slopes(scenario, s, mixtures) for s in np.moveaxis(variants.slopes, -1, 0)]
+    )
     slopes, variances = np.zeros((2, proved.ENTRIES, proved.SIGNALS, *z_rate.shape[:4], 2))
     slopes[Entry.FORCE] = in_blocks(np.moveaxis(on_force, -1, 0))[:, :, None]
     slopes[Entry.COMMAND, Signal.OBSERVER_RATE] = np.abs(mixer) * ahead.swapaxes(-1, -2)
@@ -137,13 +175,22 @@ def loops(
         slopes[[Entry.VELOCITY, Entry.RIPPLE, Entry.RIPPLE_INTEGRAL]] = 0
         slopes[Entry.VELOCITY, Signal.VELOCITY_JERK] = own * longest
     in_inertia, in_gain, in_lag = np.array([m[1:4] for m in mixtures]).T[:, AXES, None]
-    as_pose, as_velocity = (own * per_axis(variants.blame) * share for share in (kf, kd * bandwidth))
+    as_pose, as_velocity = (
+        own * per_axis(variants.blame) * share for share in (kf, kd * bandwidth)
+    )
     as_command = own + mixer @ ((kp + kd * bandwidth) * as_pose + kv * as_velocity)
     variances[Entry.FORCE, Signal.ACCELERATION] = (own * in_inertia * mass) ** 2
     variances[Entry.FORCE, Signal.THRUST] = (own * in_gain) ** 2
-    for entry, share in (Entry.POSE, as_pose), (Entry.VELOCITY, as_velocity), (Entry.COMMAND, as_command):
+    for entry, share in (
+        (Entry.POSE, as_pose),
+        (Entry.VELOCITY, as_velocity),
+        (Entry.COMMAND, as_command),
+    ):
         variances[entry, Signal.THRUST_RATE] = (share * in_lag.swapaxes(-1, -2)) ** 2
-    slopes, variances = (t.transpose(2, 3, 4, 5, 0, 6, 1).reshape(*z_rate.shape[:3], ENTRIES, SIGNALS) for t in (slopes, variances))
+    slopes, variances = (
+        t.transpose(2, 3, 4, 5, 0, 6, 1).reshape(*z_rate.shape[:3], ENTRIES, SIGNALS)
+        for t in (slopes, variances)
+    )
     slopes[:, :, 0, : proved.ENTRIES] = variances[:, :, 0, : proved.ENTRIES] = 0  # the twin
 
     couplings = np.zeros((count, 2, 2, 2, proved.SIGNALS))

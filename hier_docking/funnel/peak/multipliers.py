@@ -75,13 +75,23 @@ class Multipliers:
         self.blur, self._is_new = np.full(OUTPUTS, _FIRST_BLUR), True
         self.is_wild = np.zeros(OUTPUTS, dtype=bool)
 
-    def improve(self, loop: Loop, inputs: Floats, weather: Floats, horizon: float, start: Start, caution: float = 0) -> tuple[Loop, Floats]:
+    def improve(
+        self,
+        loop: Loop,
+        inputs: Floats,
+        weather: Floats,
+        horizon: float,
+        start: Start,
+        caution: float = 0,
+    ) -> tuple[Loop, Floats]:
         """One sweep each way, for one variant of the loop and `inputs` by bin, axis and entry.
 
         Returns the gradient of each output's bound by the loop's fields, and by the inputs.
         """
         if self._is_new:
-            loop = loop._replace(slopes=0 * loop.slopes, variances=0 * loop.variances, couplings=0 * loop.couplings)
+            loop = loop._replace(
+                slopes=0 * loop.slopes, variances=0 * loop.variances, couplings=0 * loop.couplings
+            )
         sweep = _Sweep(self, loop, inputs, horizon, caution)
         with np.errstate(all="ignore"):
             before = self.moments.copy(), self.squares.copy(), self.bound
@@ -94,8 +104,13 @@ class Multipliers:
         most = np.where(self.is_wild | (self.blur > 2 * _LEAST_BLUR), _RUNAWAY, _WILD) * before[2]
         is_finite = np.isfinite(self.moments).all(axis=(0, 2, 3, 4, 5)) & ~sweep.has_escaped
         self.is_wild = wild = ~(is_finite & (self.bound > 0) & (self.bound < most))
-        self.moments[:, ~is_finite], self.squares[:, ~is_finite] = (x[:, ~is_finite] for x in before[:2])
-        self.bound[wild], self.blur[wild] = before[2][wild], np.minimum(2 * self.blur[wild], _FIRST_BLUR)
+        self.moments[:, ~is_finite], self.squares[:, ~is_finite] = (
+            x[:, ~is_finite] for x in before[:2]
+        )
+        self.bound[wild], self.blur[wild] = (
+            before[2][wild],
+            np.minimum(2 * self.blur[wild], _FIRST_BLUR),
+        )
         self.from_start[:, wild], by_corner[wild] = self.bound[wild], 0
         behind = (by_corner - by_corner.max(axis=1, keepdims=True)) / self.bound[:, None, None]
         shares = self.shares * np.exp(np.maximum(behind / _ATTENTION, -0.7))
@@ -104,7 +119,9 @@ class Multipliers:
         recent = slice(0, 2 * _BINS[0])
         # Blur widens the entries, and so must not come back as more blur.
         inflation = np.maximum(2 * self.blur, 1)[:, None, None, None] ** 0.5
-        self.typical_moments = 2 * (self.moments[recent].mean(axis=0) / inflation[..., None]).mean(axis=0)
+        self.typical_moments = 2 * (self.moments[recent].mean(axis=0) / inflation[..., None]).mean(
+            axis=0
+        )
         steady = [*WEATHER, ONE]
         self.typical_moments[..., steady, :] = self.typical_moments[..., steady] = 0
         self.typical_moments[..., WEATHER, WEATHER] = _STEADY_BLUR * weather**2
@@ -124,19 +141,23 @@ class _Stage(NamedTuple):
 
 
 class _Sweep:
-    def __init__(self, state: Multipliers, loop: Loop, inputs: Floats, horizon: float, caution: float) -> None:
+    def __init__(
+        self, state: Multipliers, loop: Loop, inputs: Floats, horizon: float, caution: float
+    ) -> None:
         self._caution, self.has_escaped = caution, np.zeros(OUTPUTS, dtype=bool)
         loop = loop._replace(variances=loop.variances * state.coarseness[:, None, :, None])
         self._state, self._loop, self._inputs = state, loop, inputs
         self._widths, self._ends = np.r_[1, WIDTHS[1:] * horizon], _AGES * horizon
         self._steps = _steps(loop.rates, self._widths[1])
         fastest = np.abs(np.diagonal(loop.rates, axis1=-2, axis2=-1)).max()
-        self._finest = max(_HALVINGS - max(math.ceil(math.log2(4 * fastest * self._widths[1])), 1), 1)
+        self._finest = max(
+            _HALVINGS - max(math.ceil(math.log2(4 * fastest * self._widths[1])), 1), 1
+        )
         # A bin's signals are taken in its middle.
         self._signals = [loop.signals @ step for step in self._steps[_HALVINGS - 1 : -1]]
         self._moves = [step[..., :STATES, :] for step in self._steps[_HALVINGS:]]
         # What an entry adds to a signal at once, or sooner than a bin can show.
-        soon = [loop.signals @ step for step in self._steps[: _HALVINGS]]
+        soon = [loop.signals @ step for step in self._steps[:_HALVINGS]]
         self._direct = np.abs([loop.signals, *soon])[..., STATES:].max(axis=0)
         barrier = np.r_[0.02, WIDTHS[1:] * _BARRIER_FADING * np.exp(-_BARRIER_FADING * _AGES[1:])]
         size = _BARRIER / (2 * ENTRIES) * np.minimum(state.bound, 4 * state.guess)
@@ -148,7 +169,9 @@ class _Sweep:
         self._moving = ~np.isin(range(STATES), [*WEATHER, ONE])
         self._alarm = self._excess = np.zeros(1)
         self._barrier = np.outer(barrier, size)[..., None, None, None]
-        self._picks = np.pad(np.eye(OUTPUTS).reshape(OUTPUTS, 3, 3).swapaxes(1, 2), ((0, 0), (1, 0), (0, 0))).reshape(OUTPUTS, 1, 2, 6)
+        self._picks = np.pad(
+            np.eye(OUTPUTS).reshape(OUTPUTS, 3, 3).swapaxes(1, 2), ((0, 0), (1, 0), (0, 0))
+        ).reshape(OUTPUTS, 1, 2, 6)
         self._owing = np.zeros((len(WIDTHS), *state.shares.shape, SIGNALS))
         self._stages: list[_Stage] = []
 
@@ -162,7 +185,9 @@ class _Sweep:
                 reward = _turned(move) @ (storage @ move)
             else:
                 reward = np.zeros((*shape, STATES + ENTRIES, STATES + ENTRIES))
-                reward[..., ONE, :] = (self._picks[..., None, :] @ self._loop.outputs)[..., 0, :] / 2
+                reward[..., ONE, :] = (self._picks[..., None, :] @ self._loop.outputs)[
+                    ..., 0, :
+                ] / 2
                 reward = reward + _turned(reward)
             form, stage = self._stage(k, reward, storage)
             self._stages.append(stage)
@@ -175,7 +200,9 @@ class _Sweep:
         # The signs of the two steady loads that do the most harm.
         self._first[..., WEATHER] = np.where(storage[..., ONE, WEATHER] < 0, -weather, weather)
         unpulled = np.abs(storage[..., ONE, WEATHER]).sum(axis=-1) == 0
-        self._first[..., WEATHER[0]] *= np.where(unpulled & (storage[..., WEATHER[0], WEATHER[1]] < 0), -1, 1)
+        self._first[..., WEATHER[0]] *= np.where(
+            unpulled & (storage[..., WEATHER[0], WEATHER[1]] < 0), -1, 1
+        )
         pull = 2 * (_times(storage, self._first) * np.sign(self._first))[..., WEATHER]
         state.by_weather = self._mixed(pull).reshape(OUTPUTS, -1)[:, 1:]
         fixed = np.einsum("b,boae,bae->o", self._widths, state.prices[:, :, 0], self._inputs)
@@ -192,7 +219,9 @@ class _Sweep:
         """Each output's bound at rest, in the worst bin for the start to lie in, and in the last."""
         storage = np.abs([stage.storage for stage in self._stages[1:]])
         weights = self._state.prices[:, :, 0] / self._inputs[:, None]
-        energy = np.cumsum(self._widths[:, None] * (weights * start.inputs[:, None] ** 2).sum(axis=(2, 3)), axis=0)
+        energy = np.cumsum(
+            self._widths[:, None] * (weights * start.inputs[:, None] ** 2).sum(axis=(2, 3)), axis=0
+        )
         energy = energy[:-1] + (weights[1:] * start.history).sum(axis=(2, 3))
         pulled = _times(storage, start.states)
         energy = energy + (pulled * start.states).sum(axis=-1).max(axis=2).sum(axis=-1)
@@ -205,10 +234,15 @@ class _Sweep:
         state, width, barrier = self._state, self._widths[k], self._barrier[k]
         signals = self._signals[_LEVEL[k - 1]] if k else self._loop.signals
         # Moments that are too small make the storage grow without end, so growth adds blur.
-        pulled = np.einsum("ocaij,caij->oca", storage[..., :ONE, :ONE], state.typical_moments[..., :ONE, :ONE])
+        pulled = np.einsum(
+            "ocaij,caij->oca", storage[..., :ONE, :ONE], state.typical_moments[..., :ONE, :ONE]
+        )
         excess = pulled.max(axis=1)[:, None, :, None] / self._plausible
         is_growing = (excess > 1) & (excess > self._excess)
-        self._alarm, self._excess = np.where(is_growing, 2 * self._alarm + 0.5, 0.9 * self._alarm).clip(0, 30), excess
+        self._alarm, self._excess = (
+            np.where(is_growing, 2 * self._alarm + 0.5, 0.9 * self._alarm).clip(0, 30),
+            excess,
+        )
         blur = (state.blur + _PAST_BLUR[k])[:, None, None, None] + self._alarm
         moments = state.moments[k] + _PAST_SPREAD[k] * blur[..., None] * state.typical_moments
         sizes = np.sqrt(np.maximum(state.squares[k], blur * self._typical_squares)) + 1e-30
@@ -247,10 +281,14 @@ class _Sweep:
             unit = np.sqrt(width * prices / allowed)
             unit = unit[..., None] * unit[..., None, :]
             inverse = np.linalg.inv(np.eye(ENTRIES) - form[..., STATES:, STATES:] / unit) / unit
-            return form, _Stage(storage, inverse @ form[..., STATES:, :STATES], inverse, allowed, target, charge)
+            return form, _Stage(
+                storage, inverse @ form[..., STATES:, :STATES], inverse, allowed, target, charge
+            )
 
         stage = solved(prices)[1]
-        least = _DOMINANCE * (_times(_turned(direct), stage.charge * fed) * allowed / target).max(axis=1, keepdims=True)
+        least = _DOMINANCE * (_times(_turned(direct), stage.charge * fed) * allowed / target).max(
+            axis=1, keepdims=True
+        )
         better = np.maximum(self._newton_step(prices, stage, moments, k), least)
         form, stage = solved(better)
         is_sound = (stage.inverse[..., _DIAGONAL, _DIAGONAL] > 0).all(axis=(1, 2, 3), keepdims=True)
@@ -265,7 +303,10 @@ class _Sweep:
         Prices at which it would escape are raised."""
         prices, sizes, level = self._state.prices[k], self._state.sizes[k], self._finest
         width = self._widths[1] / 2 ** (_HALVINGS - level)
-        move, signals = self._steps[level][..., :STATES, :], self._loop.signals @ self._steps[level - 1]
+        move, signals = (
+            self._steps[level][..., :STATES, :],
+            self._loop.signals @ self._steps[level - 1],
+        )
         later, instant = self._owed(k)
         for _ in range(_MOST_RAISES):
             allowed = self._allowed(k, sizes)
@@ -309,7 +350,9 @@ class _Sweep:
         shares /= shares.sum(axis=1, keepdims=True)
         squares = (shares * squares).sum(axis=1, keepdims=True)
         # An entry's size falls as a power of its price, so the step is taken in that power.
-        power = 2 - (shares * random[..., _DIAGONAL, _DIAGONAL]).sum(axis=1, keepdims=True) / squares
+        power = (
+            2 - (shares * random[..., _DIAGONAL, _DIAGONAL]).sum(axis=1, keepdims=True) / squares
+        )
         wanted = squares * power * (squares ** (1 / power) - 1)
         hessian = (shares[..., None] * inverse * (2 * aimed + random)).sum(axis=1, keepdims=True)
         change = np.linalg.solve(hessian, wanted[..., None])[..., 0]
@@ -317,7 +360,10 @@ class _Sweep:
         drop = np.sqrt(np.maximum(-change, 0))
         steepest = (drop * _times(np.abs(inverse), drop)).max(axis=1, keepdims=True)
         change *= np.minimum(1, 0.5 / (steepest + 1e-30))
-        return np.minimum(prices + change * self._mixed(stage.allowed / stage.target**2) / self._widths[k], 2 * prices)
+        return np.minimum(
+            prices + change * self._mixed(stage.allowed / stage.target**2) / self._widths[k],
+            2 * prices,
+        )
 
     def _allowed(self, k: int, sizes: Floats) -> Floats:
         allowed = self._inputs[k] + _times(self._loop.slopes, sizes)
@@ -349,13 +395,17 @@ class _Sweep:
         shape, size = state.shares.shape, STATES + ENTRIES
         moments = self._first[..., None] * self._first[..., None, :]
         # The state at the horizon is not zero, and that shapes the oldest bins' multipliers.
-        moments[..., self._moving] += 3 * state.typical_moments[..., self._moving] * self._moving[:, None]
+        moments[..., self._moving] += (
+            3 * state.typical_moments[..., self._moving] * self._moving[:, None]
+        )
         by_step = np.zeros((len(self._steps), *shape, size, size))
         by_variances = np.zeros((*shape, ENTRIES, SIGNALS))
         by_signals = np.zeros((len(self._signals), *shape, SIGNALS, size))
         for k, stage in reversed(list(enumerate(self._stages))):
             crossed = stage.feedback @ moments
-            entries = crossed @ _turned(stage.feedback) + self._barrier[k][..., None] * stage.inverse
+            entries = (
+                crossed @ _turned(stage.feedback) + self._barrier[k][..., None] * stage.inverse
+            )
             fit = np.minimum(stage.target / np.sqrt(entries[..., _DIAGONAL, _DIAGONAL]), 1.5)
             joint = np.empty((*shape, size, size))
             joint[..., :STATES, :STATES] = moments

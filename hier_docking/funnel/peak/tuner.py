@@ -22,10 +22,28 @@ from hier_docking.controller.tube.remainder import Envelope, Remainder
 from hier_docking.controller.tube.uncertainty import Uncertainty
 from hier_docking.errors import NoControllerError
 from hier_docking.funnel.peak.duty import Duty
-from hier_docking.funnel.peak.loop import AXES, ONE, WEATHER, Corner, Loop, Variants, best_blame, loops, windows
+from hier_docking.funnel.peak.loop import (
+    AXES,
+    ONE,
+    WEATHER,
+    Corner,
+    Loop,
+    Variants,
+    best_blame,
+    loops,
+    windows,
+)
 from hier_docking.funnel.peak.multipliers import WIDTHS, Multipliers, Start
 from hier_docking.model.scenario import Scenario
-from hier_docking.verify.peak.loop import ENTRIES, FREE_STATES, SIGNALS, STATES, Entry, Signal, is_unfiltered
+from hier_docking.verify.peak.loop import (
+    ENTRIES,
+    FREE_STATES,
+    SIGNALS,
+    STATES,
+    Entry,
+    Signal,
+    is_unfiltered,
+)
 from hier_docking.verify.peak.vertices import mixture
 
 GRAVITY = 9.81
@@ -95,7 +113,15 @@ class Tuner:
     """`design` gives the loop's timing. The search starts from gains that use a part of the force
     at an error of `room`."""
 
-    def __init__(self, scenario: Scenario, design: PeakDesign, duty: Duty, counts: Ints, corners: list[Corner], room: Floats) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        design: PeakDesign,
+        duty: Duty,
+        counts: Ints,
+        corners: list[Corner],
+        room: Floats,
+    ) -> None:
         self.scenario, self.duty, self.model = scenario, duty, Uncertainty.of(scenario)
         self._design, self._mixtures, self._corners = design, [mixture(scenario, 1, 1)] * 3, corners
         self.counts = counts
@@ -124,16 +150,33 @@ class Tuner:
         limits += [*np.repeat(ranges, 3, axis=0), (-0.7, 0.7), (-0.7, 0.7)]
         self._limits = np.vstack([limits, np.log(duty.free)[:, 1:]])
         coupling = self.model.mass[1:, 1:] / math.sqrt(self._inertia[1] * self._inertia[2])
-        self.variables = np.r_[first, np.repeat(shape, 3), coupling[0, 1] / 3, coupling[1, 0] / 2, np.log(duty.free)[:, 0]]
+        self.variables = np.r_[
+            first,
+            np.repeat(shape, 3),
+            coupling[0, 1] / 3,
+            coupling[1, 0] / 2,
+            np.log(duty.free)[:, 0],
+        ]
         error = np.minimum(room, self.model.limit[:, 0] / self._inertia / frequency**2) / 3
         self.envelope = np.array([error, error * frequency / 2, self.model.limit[:, 0] / 2])
-        self._coarseness, self._first_envelope = coarseness.reshape(len(counts), 2, -1), self.envelope
+        self._coarseness, self._first_envelope = (
+            coarseness.reshape(len(counts), 2, -1),
+            self.envelope,
+        )
         self._begin()
 
     def _begin(self) -> None:
         self.envelope, self.horizon = self._first_envelope, math.nan
-        self.multipliers = Multipliers(2 * self.envelope.ravel(), len(self._corners), windows(self.scenario, self._corners), self._coarseness)
-        self._radius, self._last_step = np.full(len(self.variables), _FIRST_RADIUS), 0 * self.variables
+        self.multipliers = Multipliers(
+            2 * self.envelope.ravel(),
+            len(self._corners),
+            windows(self.scenario, self._corners),
+            self._coarseness,
+        )
+        self._radius, self._last_step = (
+            np.full(len(self.variables), _FIRST_RADIUS),
+            0 * self.variables,
+        )
         self._rounds, self._boldness, self._stretch = 0, 1.0, 1.0
 
     def fix(self, free: Floats) -> None:
@@ -168,7 +211,11 @@ class Tuner:
 
     def _resume(self, estimate: Estimate, multipliers: Multipliers, horizon: float) -> None:
         self.variables, self.envelope = estimate.variables.copy(), estimate.envelope
-        self.multipliers, self.horizon, self._last_step = deepcopy(multipliers), horizon, 0 * self._last_step
+        self.multipliers, self.horizon, self._last_step = (
+            deepcopy(multipliers),
+            horizon,
+            0 * self._last_step,
+        )
 
     def settle(self, free: Floats) -> Settled:
         """Keep the gains, and find the best multipliers for the duty at these variables."""
@@ -176,17 +223,32 @@ class Tuner:
         for _ in range(_SETTLING_SWEEPS):
             operating = self.operating(variables, self.envelope[..., None])
             self._sweep(operating)
-            self.envelope = np.maximum(found.bound, found.from_start[0]).reshape(3, 3).clip(0.8 * self.envelope, 1.05 * self.envelope)
+            self.envelope = (
+                np.maximum(found.bound, found.from_start[0])
+                .reshape(3, 3)
+                .clip(0.8 * self.envelope, 1.05 * self.envelope)
+            )
         operating = self.operating(variables, self.envelope[..., None])
-        best, prices, sizes = np.full(len(found.bound), np.inf), found.prices.copy(), found.sizes.copy()
+        best, prices, sizes = (
+            np.full(len(found.bound), np.inf),
+            found.prices.copy(),
+            found.sizes.copy(),
+        )
         for sweep in range(_MOST_CAUTIOUS_SWEEPS):
             self._sweep(operating, _CAUTION)
             peaks = found.bound + found.from_start[0]
             better = ~found.is_wild & (peaks < best)
-            best[better], prices[:, better], sizes[:, better] = peaks[better], found.prices[:, better], found.sizes[:, better]
+            best[better], prices[:, better], sizes[:, better] = (
+                peaks[better],
+                found.prices[:, better],
+                found.sizes[:, better],
+            )
             if sweep and np.isfinite(best).all():
                 break
-        return Settled(operating, *(np.moveaxis(x.reshape(*x.shape[:2], 4, -1)[:, :, 1:], 0, 2) for x in (prices, sizes)))
+        return Settled(
+            operating,
+            *(np.moveaxis(x.reshape(*x.shape[:2], 4, -1)[:, :, 1:], 0, 2) for x in (prices, sizes)),
+        )
 
     def operating(self, variables: Floats, envelope: Floats) -> Operating:
         frequency, steady, kv, kf, bandwidth = variables[: _GAINS - 2].reshape(5, 3, -1)
@@ -211,7 +273,13 @@ class Tuner:
         lever = math.sqrt(self._inertia[2] / self._inertia[1])
         mixing = variables[_GAINS - 2 : _GAINS] * [[1 / lever], [lever]]
         blame = best_blame(gains, *inputs[0, 0][:, [Entry.POSE, Entry.VELOCITY]].T[..., None])
-        return Operating(Variants(gains, mixing, remainder.slopes, remainder.mean_drag, blame), motion, remainder, inputs, weather.size + 0 * mixing[0])
+        return Operating(
+            Variants(gains, mixing, remainder.slopes, remainder.mean_drag, blame),
+            motion,
+            remainder,
+            inputs,
+            weather.size + 0 * mixing[0],
+        )
 
     def _round(self, share: Floats) -> tuple[Estimate, bool]:
         x, count = self.variables, len(self.variables)
@@ -220,7 +288,9 @@ class Tuner:
         envelopes = np.exp(points[count:]).reshape(2, 3, -1)
         operating = self.operating(points[:count], np.concatenate([envelopes, envelopes[:1]]))
         slopes, by_inputs = self._sweep(operating)
-        bound = self.multipliers.bound * (1 + _TAIL_WEIGHT * np.nan_to_num(self.multipliers.tail).clip(0, 0.1))
+        bound = self.multipliers.bound * (
+            1 + _TAIL_WEIGHT * np.nan_to_num(self.multipliers.tail).clip(0, 0.1)
+        )
         # The envelope follows the bounds, which follow the envelope.
         feedback = np.clip(slopes[:6, count:], 0, 0.3)
         feedback *= min(1, 0.7 / (np.abs(np.linalg.eigvals(feedback)).max() + 1e-9))
@@ -239,37 +309,63 @@ class Tuner:
             free = np.exp(moved[_GAINS:])
             motion = self.duty.motion(self.model, free)
             envelope = (bound[:, None] * np.exp(total @ steps)).reshape(3, 3, -1)
-            still = (at_rest[:, None] * np.exp(total[:, :_GAINS] @ steps[:_GAINS])).reshape(3, 3, -1)
+            still = (at_rest[:, None] * np.exp(total[:, :_GAINS] @ steps[:_GAINS])).reshape(
+                3, 3, -1
+            )
             # A start is at rest, but its multipliers are those of the duty.
-            first = starting.reshape(3, 3, 1) * np.sqrt(envelope * still / (bound * at_rest).reshape(3, 3, 1))
-            loads = np.maximum(motion.feedforward + envelope[2], resting.motion.feedforward + _START_MARGIN * first[2]) / self.model.limit
+            first = starting.reshape(3, 3, 1) * np.sqrt(
+                envelope * still / (bound * at_rest).reshape(3, 3, 1)
+            )
+            loads = (
+                np.maximum(
+                    motion.feedforward + envelope[2],
+                    resting.motion.feedforward + _START_MARGIN * first[2],
+                )
+                / self.model.limit
+            )
             speed = most_speed(self.model, envelope, motion) / self.model.speed_limit
             loads = np.vstack([loads, speed + 1e-9])
             rest_bounds = still[0]
             cost = self.duty.cost(error_bounds(envelope, motion.deviation)[:2], rest_bounds, free)
             overload = np.maximum(np.log(loads / share[:, None]), 0)
             cost += _OVERLOAD_PRICE * (np.hypot(overload, 0.05) - 0.05).sum(axis=0) / 10
-            return cost + _GAIN_PRICE * (moved[:3] + moved[6:9]).sum(axis=0), np.maximum(envelope, first), rest_bounds, loads
+            return (
+                cost + _GAIN_PRICE * (moved[:3] + moved[6:9]).sum(axis=0),
+                np.maximum(envelope, first),
+                rest_bounds,
+                loads,
+            )
 
-        cost, envelope, rest_bounds, loads = (value[..., 0] for value in judged(np.zeros((count, 1))))
+        cost, envelope, rest_bounds, loads = (
+            value[..., 0] for value in judged(np.zeros((count, 1)))
+        )
         is_settled = np.abs(np.log(envelope[:2] / self.envelope[:2])).max() < 0.2
         estimate = Estimate(x, envelope, rest_bounds, loads, float(cost))
         if self.multipliers.is_wild.any():
             # The last step was too bold, or the sweep needs another try.
-            self.variables, self._last_step, self._radius = x - self._last_step / 2, self._last_step / 2, 0.7 * self._radius
+            self.variables, self._last_step, self._radius = (
+                x - self._last_step / 2,
+                self._last_step / 2,
+                0.7 * self._radius,
+            )
             return estimate, False
         if self._rounds >= _WARM_UP - 2:
             step = self._step(lambda steps: judged(steps)[0])
             self.variables, envelope = x + step, judged(step[:, None])[1][..., 0]
         if self._rounds == 1:
-            self.variables = np.r_[x[:_GAINS], np.log(self.duty.guess(np.exp(x[_GAINS:]), (loads / share).max()))]
+            self.variables = np.r_[
+                x[:_GAINS], np.log(self.duty.guess(np.exp(x[_GAINS:]), (loads / share).max()))
+            ]
             self._widest = np.maximum(_WIDEST * self.envelope, 3 * envelope)
         self.envelope = np.minimum(np.minimum(envelope, 1.4 * self.envelope), self._widest)
         return estimate, bool(is_settled) and self._rounds >= _WARM_UP
 
     def _step(self, cost) -> Floats:
         """A step within each variable's radius, which shrinks when the variable turns back."""
-        radius, nudges = self._boldness * self._radius, _STEP * np.eye(len(self._radius), len(self._radius) + 1, 1)
+        radius, nudges = (
+            self._boldness * self._radius,
+            _STEP * np.eye(len(self._radius), len(self._radius) + 1, 1),
+        )
 
         def value_and_slope(step: Floats) -> tuple[float, Floats]:
             steps = step[:, None] + nudges
@@ -278,46 +374,80 @@ class Tuner:
 
         room = np.clip(self._limits - self.variables[:, None], -radius[:, None], radius[:, None])
         step: Floats = minimize(
-            value_and_slope, 0 * radius, jac=True, bounds=room, method="L-BFGS-B", options={"maxiter": 20}
+            value_and_slope,
+            0 * radius,
+            jac=True,
+            bounds=room,
+            method="L-BFGS-B",
+            options={"maxiter": 20},
         ).x
         turned, pressing = step * self._last_step < 0, np.abs(step) > 0.9 * radius
-        self._radius = np.clip(radius * np.where(turned, 0.6, np.where(pressing, 1.25, 1)), 0.01, max(_LARGEST_RADIUS * 0.94 ** max(self._rounds - _BOLD_ROUNDS, 0), 0.03))
+        self._radius = np.clip(
+            radius * np.where(turned, 0.6, np.where(pressing, 1.25, 1)),
+            0.01,
+            max(_LARGEST_RADIUS * 0.94 ** max(self._rounds - _BOLD_ROUNDS, 0), 0.03),
+        )
         self._radius[_GAINS:] = _LARGEST_RADIUS
         self._last_step = step
         return step
 
     def _resting(self) -> Operating:
         """With each of the duty's variables at its rest value."""
-        return self.operating(np.r_[self.variables[:_GAINS], np.log(self.duty.rest)][:, None], self.envelope[..., None])
+        return self.operating(
+            np.r_[self.variables[:_GAINS], np.log(self.duty.rest)][:, None],
+            self.envelope[..., None],
+        )
 
     def _start(self) -> Start:
         resting = self._resting()
         remainder, motion = resting.remainder, resting.motion
-        held = Envelope(*self.envelope[..., None], self.envelope[2, :, None] / self._inertia[:, None])
+        held = Envelope(
+            *self.envelope[..., None], self.envelope[2, :, None] / self._inertia[:, None]
+        )
         load = remainder.load(held, motion, resting.weather)
-        state = remainder.at_first_command(held, remainder.inputs(held, motion, load), load, self.duty.opening(self.model))
+        state = remainder.at_first_command(
+            held, remainder.inputs(held, motion, load), load, self.duty.opening(self.model)
+        )
         states, history = np.zeros((3, STATES)), np.zeros((3, ENTRIES))
         states[:, :FREE_STATES] = np.hstack(state[:FREE_STATES])
-        history[:, [Entry.POSE, Entry.VELOCITY]] = np.hstack([state.pose_history, state.velocity_history]) ** 2
+        history[:, [Entry.POSE, Entry.VELOCITY]] = (
+            np.hstack([state.pose_history, state.velocity_history]) ** 2
+        )
         history *= self._design.ages[1] + self._design.hold
-        states, history, inputs = (x[..., AXES, :] * [[[0], [1]], [[1], [1]]] for x in (states, history, resting.inputs[0]))
-        return Start(np.pad(states.reshape(2, -1), ((0, 0), (0, 1))), inputs.reshape(len(inputs), 2, -1), history.reshape(2, -1))
+        states, history, inputs = (
+            x[..., AXES, :] * [[[0], [1]], [[1], [1]]] for x in (states, history, resting.inputs[0])
+        )
+        return Start(
+            np.pad(states.reshape(2, -1), ((0, 0), (0, 1))),
+            inputs.reshape(len(inputs), 2, -1),
+            history.reshape(2, -1),
+        )
 
     def _sweep(self, operating: Operating, caution: float = 0) -> tuple[Floats, Floats]:
         """Improve the multipliers for the first variant. Returns how the logarithm of each bound
         changes towards each other variant, and the bounds' gradient by the inputs."""
-        variants = loops(self.scenario, self._mixtures, self._corners, self.delays, operating.variants)
+        variants = loops(
+            self.scenario, self._mixtures, self._corners, self.delays, operating.variants
+        )
         ease = min(self._rounds / (_WARM_UP - 1), 1)
-        variants = variants._replace(slopes=ease * variants.slopes, variances=ease * variants.variances, couplings=ease * variants.couplings)
+        variants = variants._replace(
+            slopes=ease * variants.slopes,
+            variances=ease * variants.variances,
+            couplings=ease * variants.couplings,
+        )
         loop = Loop(*(field[0] for field in variants))
         moving = np.setdiff1d(range(ONE), WEATHER)
         decay = -np.linalg.eigvals(loop.rates[..., moving, :][..., moving]).real.max()
         wanted = self._stretch * _HORIZON / max(decay, math.exp(self.variables[:3].min()) / 8)
         if not caution:
-            self.horizon = wanted if math.isnan(self.horizon) else (self.horizon**2 * wanted) ** (1 / 3)
+            self.horizon = (
+                wanted if math.isnan(self.horizon) else (self.horizon**2 * wanted) ** (1 / 3)
+            )
         weather = operating.weather[AXES, 0] * [[0, 1], [1, 1]]
         inputs = operating.inputs[:, :, AXES].reshape(*operating.inputs.shape[:2], 2, -1)
-        by_loop, by_inputs = self.multipliers.improve(loop, inputs[0], weather, self.horizon, self._start(), caution)
+        by_loop, by_inputs = self.multipliers.improve(
+            loop, inputs[0], weather, self.horizon, self._start(), caution
+        )
         if self._rounds > _WARM_UP and not self.multipliers.is_wild.any():
             growth = np.clip((self.multipliers.tail.max() / _TAIL) ** 0.04, 0.97, 1.06)
             self._stretch = float(np.clip(self._stretch * growth, 1, _MOST_STRETCH))
@@ -327,4 +457,6 @@ class Tuner:
         )
         values += self.multipliers.by_weather @ operating.weather
         slopes = np.subtract(values[:, 1:], values[:, :1]) / _STEP / self.multipliers.bound[:, None]
-        return np.clip(np.nan_to_num(slopes), -5, 5), by_inputs.reshape(*by_inputs.shape[:2], 4, -1)[:, :, 1:]
+        return np.clip(np.nan_to_num(slopes), -5, 5), by_inputs.reshape(
+            *by_inputs.shape[:2], 4, -1
+        )[:, :, 1:]

@@ -13,7 +13,15 @@ from hier_docking.controller.laws.peak import PeakDesign
 from hier_docking.controller.tube.envelope import OUTPUTS, Weights
 from hier_docking.exact.arithmetic import require
 from hier_docking.model.scenario import Scenario
-from hier_docking.verify.peak.loop import BLOCKS, ENTRIES, SIGNALS, Choices, Entry, force_slopes, linear_loop
+from hier_docking.verify.peak.loop import (
+    BLOCKS,
+    ENTRIES,
+    SIGNALS,
+    Choices,
+    Entry,
+    force_slopes,
+    linear_loop,
+)
 from hier_docking.verify.peak.storage import Case, Storage, near, solve_storage
 from hier_docking.verify.peak.vertices import mixture
 
@@ -64,7 +72,9 @@ def proved_weights(
     require(np.all(slopes >= 0) and np.all(mean_drag >= 0), "a slope is negative")
     shape, groups = (OUTPUTS, 3, len(proof.widths)), proof.groups
     shapes = proof.counts.shape, proof.prices.shape, proof.sizes.shape
-    require(shapes == ((OUTPUTS, 3, 2), (*shape, ENTRIES), (*shape, SIGNALS)), "a multiplier is missing")
+    require(
+        shapes == ((OUTPUTS, 3, 2), (*shape, ENTRIES), (*shape, SIGNALS)), "a multiplier is missing"
+    )
     require(proof.counts.max() <= _MOST_STEPS, "it has too many vertices")
     diagonal = np.sqrt(np.diag(scenario.vessel.mass))
     condition = np.linalg.cond(np.array(scenario.vessel.mass) / np.outer(diagonal, diagonal))
@@ -91,7 +101,10 @@ def proved_weights(
         cases, shapes = [], []
         for output, mixed in enumerate(mixtures):
             row = np.outer(np.equal(block, output % 3), np.eye(3)[output // 3]).ravel()
-            shared = [np.hstack(x[output, list(block)]) for x in (prices, charged, sizes, inputs, coupling)]
+            shared = [
+                np.hstack(x[output, list(block)])
+                for x in (prices, charged, sizes, inputs, coupling)
+            ]
             states = proof.states[list(block)].ravel()
             shapes.append([len(mixed[axis].vertices) for axis in block])
             for corner in product(*(mixed[axis].vertices for axis in block)):
@@ -102,7 +115,13 @@ def proved_weights(
     # The storage is a sum over the blocks, so each may take its own worst vertex.
     constants, *on_states = zip(*worst, strict=True)
     linear, quadratic, residue = (
-        np.concatenate([x.reshape(*x.shape[:-1], len(block), -1) for x, block in zip(field, BLOCKS, strict=True)], axis=-2).swapaxes(-1, -2)
+        np.concatenate(
+            [
+                x.reshape(*x.shape[:-1], len(block), -1)
+                for x, block in zip(field, BLOCKS, strict=True)
+            ],
+            axis=-2,
+        ).swapaxes(-1, -2)
         for field in on_states
     )
     outputs = np.repeat(range(OUTPUTS), _CASES_AN_OUTPUT)
@@ -110,7 +129,9 @@ def proved_weights(
     # A measurement from before the analysis begins is a further error, for a short while.
     longest, sensed = design.ages[1] + design.hold, squares[..., [Entry.POSE, Entry.VELOCITY]]
     density = sensed / np.r_[longest, proof.widths[1:]][:, None]
-    reached = near(proof.widths, longest)[[*range(len(proof.widths)), -1], :, None] * density[:, :, None]
+    reached = (
+        near(proof.widths, longest)[[*range(len(proof.widths)), -1], :, None] * density[:, :, None]
+    )
     history = np.sqrt(longest * (reached[..., 0, :] + reached[..., 1:, :].max(axis=-2)))
     quadratic = np.concatenate([quadratic, history.transpose(0, 2, 3, 1)[outputs]], axis=2)
     return Weights(

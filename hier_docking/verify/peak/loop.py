@@ -101,7 +101,9 @@ def force_slopes(scenario: Scenario, slopes: Floats, mixtures: Sequence[Mixture]
     """How the force on each axis grows with each signal of each axis, as (3, 3, signal)."""
     vessel, errors = scenario.vessel, scenario.loop.errors
     shrinking = np.array([[mixture.shrinking] for mixture in mixtures])
-    in_loop = np.array([[any({i, j} <= set(block) for block in BLOCKS) for j in range(3)] for i in range(3)])
+    in_loop = np.array(
+        [[any({i, j} <= set(block) for block in BLOCKS) for j in range(3)] for i in range(3)]
+    )
     table = np.zeros((3, 3, SIGNALS))
     table[:, 2, Signal.ERROR] = slopes[:, 3]
     for signal, own, matrix, error in (
@@ -154,8 +156,14 @@ def linear_loop(
         thrust, f_rate = command + on_command, -bandwidth * f
     mass = np.array(scenario.vessel.mass)[among]
     damping = np.array(scenario.vessel.damping)[among] + np.diag(choices.mean_drag[axes])
-    z_rate = np.linalg.solve(mass * np.where(np.eye(count), inertia, 1), gain * thrust + force + weather - damping @ z)
-    curves = (z + drift - e_lagged_rate) / pose_delay, (z_rate - z_halfway_rate) / half, z_lagged_curve
+    z_rate = np.linalg.solve(
+        mass * np.where(np.eye(count), inertia, 1), gain * thrust + force + weather - damping @ z
+    )
+    curves = (
+        (z + drift - e_lagged_rate) / pose_delay,
+        (z_rate - z_halfway_rate) / half,
+        z_lagged_curve,
+    )
 
     def by_axis(*forms: Floats) -> Floats:
         return np.stack(forms, axis=1).reshape(-1, len(unit))
@@ -168,8 +176,13 @@ def linear_loop(
     # The ripple is integrated by parts: the state is taken less the ripple's integral. At a
     # command that integral is zero, and the velocity's own entry covers the whole error.
     shift = rates @ ripple.T
-    rates, signals, e, z = (forms + forms[:, : moving + 1] @ shift @ ripple_integral for forms in (rates, signals, e, z))
-    rates, outputs = (forms * (1 - ripple.sum(axis=0)) for forms in (rates, by_axis(e, z, command - mixer @ (ahead * x_rate))))
+    rates, signals, e, z = (
+        forms + forms[:, : moving + 1] @ shift @ ripple_integral for forms in (rates, signals, e, z)
+    )
+    rates, outputs = (
+        forms * (1 - ripple.sum(axis=0))
+        for forms in (rates, by_axis(e, z, command - mixer @ (ahead * x_rate)))
+    )
 
     def through(kernel: Polynomial) -> float:
         """From a signal's mean square over the longest age to its integral with this kernel."""
@@ -178,7 +191,9 @@ def linear_loop(
     own, since = np.eye(count), Polynomial([0, 1])
     slopes, variances = np.zeros((2, ENTRIES, SIGNALS, count, count))
     slopes[Entry.FORCE] = force_slopes(scenario, choices.slopes, mixtures)[among].transpose(2, 0, 1)
-    slopes[Entry.FORCE, Signal.PAST_THRUST_RATE] = own * is_fleeting * lag * (1 + scenario.loop.errors.thrust)
+    slopes[Entry.FORCE, Signal.PAST_THRUST_RATE] = (
+        own * is_fleeting * lag * (1 + scenario.loop.errors.thrust)
+    )
     slopes[Entry.COMMAND, Signal.OBSERVER_RATE] = np.abs(mixer) * ahead.T
     for entry, signal, slope in (
         (Entry.POSE, Signal.POSE_RATE, max(pose_delay - youngest, longest - pose_delay)),
@@ -202,13 +217,24 @@ def linear_loop(
     variances[Entry.FORCE, Signal.THRUST] = np.diag(steps[1]) ** 2
     as_pose, as_velocity = (own * choices.blame[axes] * share for share in (kf, kd * bandwidth))
     as_command = own + mixer @ ((kp + kd * bandwidth) * as_pose + kv * as_velocity)
-    for entry, share in (Entry.POSE, as_pose), (Entry.VELOCITY, as_velocity), (Entry.COMMAND, as_command):
-        variances[entry, Signal.THRUST_RATE] = ((np.abs(share) + 1e-12 * (entry == Entry.COMMAND) * own) * steps[2]) ** 2
+    for entry, share in (
+        (Entry.POSE, as_pose),
+        (Entry.VELOCITY, as_velocity),
+        (Entry.COMMAND, as_command),
+    ):
+        variances[entry, Signal.THRUST_RATE] = (
+            (np.abs(share) + 1e-12 * (entry == Entry.COMMAND) * own) * steps[2]
+        ) ** 2
 
     windows, field = np.zeros((count, SIGNALS)), State(*np.eye(len(State._fields)))
     windows[:, Signal.POSE_CURVE :] = longest
     windows[:, [Signal.PAST_THRUST_RATE]] = LAG_MEMORY * lag * is_fleeting
-    states = np.kron(own, [*field[:FREE_STATES], field.error_rate, field.acceleration, field.acceleration])
+    states = np.kron(
+        own, [*field[:FREE_STATES], field.error_rate, field.acceleration, field.acceleration]
+    )
     states += np.kron(np.abs(shift[:-1]) * hold**2 / 8, field.acceleration)
-    slopes, variances = (table.transpose(2, 0, 3, 1).reshape(count * ENTRIES, -1) * _ROUNDING for table in (slopes, variances))
+    slopes, variances = (
+        table.transpose(2, 0, 3, 1).reshape(count * ENTRIES, -1) * _ROUNDING
+        for table in (slopes, variances)
+    )
     return Loop(rates, signals, outputs, slopes, variances, windows.ravel(), states)

@@ -75,7 +75,10 @@ def solve_storage(cases: list[Case], widths: Floats) -> Storage:
     units = np.hstack([state_sizes, np.ones((len(cases), 1)), allowed.max(axis=1)])
     units = np.exp2(np.round(np.log2(units)))[:, None]
     rates = loop.rates * units / units[..., : one + 1].swapaxes(1, 2)
-    signals, costs = loop.signals * units, prices / allowed * units[..., one + 1 :] ** 2 * (1 - _ROUNDING)
+    signals, costs = (
+        loop.signals * units,
+        prices / allowed * units[..., one + 1 :] ** 2 * (1 - _ROUNDING),
+    )
 
     reward = np.zeros((len(cases), units.shape[-1], units.shape[-1]))
     reward[:, one] = output * units[:, 0] / 2
@@ -142,13 +145,20 @@ class _Stage:
             require(False, "a multiplier is too small for what its entry feeds through")
         # With T' R T >= I, the entries can gain |T' b|^2 at most from 2 v' b - v' R v.
         wide = np.abs(factor)
-        defect = np.abs(factor.swapaxes(1, 2) @ cost @ factor - (1 + 2 * _FACTOR_MARGIN) * np.eye(costs.shape[1]))
+        defect = np.abs(
+            factor.swapaxes(1, 2) @ cost @ factor
+            - (1 + 2 * _FACTOR_MARGIN) * np.eye(costs.shape[1])
+        )
         defect += _ROUNDING * wide.swapaxes(1, 2) @ (np.abs(cost) + 2 * size[:, n:, n:]) @ wide
-        require(defect.sum(axis=2).max() < _FACTOR_MARGIN, "the multipliers are too ill-conditioned")
+        require(
+            defect.sum(axis=2).max() < _FACTOR_MARGIN, "the multipliers are too ill-conditioned"
+        )
         self.flow = np.concatenate([rates[..., :n], rates[..., n:] @ factor], axis=2)
         self.source = np.concatenate([form[:, :n, :n], form[:, :n, n:] @ factor], axis=2)
         # The same with no cancellation, which bounds the rounding.
-        self.flow_size = np.concatenate([np.abs(rates[..., :n]), np.abs(rates[..., n:]) @ wide], axis=2)
+        self.flow_size = np.concatenate(
+            [np.abs(rates[..., :n]), np.abs(rates[..., n:]) @ wide], axis=2
+        )
         self.source_size = np.concatenate([size[:, :n, :n], size[:, :n, n:] @ wide], axis=2)
 
     def rounding(self, storage_size: Floats) -> Floats:
@@ -156,7 +166,9 @@ class _Stage:
         n = storage_size.shape[1]
         size = storage_size @ self.flow_size + self.source_size
         linear, gain = size[..., :n], size[..., n:]
-        total: Floats = linear.sum(axis=1) + linear.sum(axis=2) + (gain * gain.sum(axis=1)[:, None]).sum(axis=2)
+        total: Floats = (
+            linear.sum(axis=1) + linear.sum(axis=2) + (gain * gain.sum(axis=1)[:, None]).sum(axis=2)
+        )
         return _ROUNDING * total
 
 
@@ -180,7 +192,13 @@ class _Integrator:
             # Steps are whole ticks, so that they add up to the bin exactly.
             ticks = math.ceil(remaining / math.ceil(remaining * width / _TICKS / self._step))
             step = width * ticks / _TICKS
-            require(self._steps < _MOST_STEPS and self._step > 4 * width / _TICKS and np.abs(self.storage).max(axis=(1, 2)).dot(1 / self._allowance) < _ESCAPED / _TOLERANCE, "the storage function escapes")
+            require(
+                self._steps < _MOST_STEPS
+                and self._step > 4 * width / _TICKS
+                and np.abs(self.storage).max(axis=(1, 2)).dot(1 / self._allowance)
+                < _ESCAPED / _TOLERANCE,
+                "the storage function escapes",
+            )
             terms, left = _taylor(stage, self.storage, step)
             used = np.nan_to_num((left.sum(axis=1) / self._allowance).max(), nan=math.inf)
             self._step = step * min(max(0.85 * (used + 1e-9) ** (-1 / (_DEGREE + 1)), 0.1), 2)

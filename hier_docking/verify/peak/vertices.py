@@ -40,7 +40,9 @@ class Mixture(NamedTuple):
 def mixture(scenario: Scenario, gains: int, lags: int) -> Mixture:
     """With this many steps across the gain's range and the lag's, from light, strong and quick."""
     errors, (quick, slow) = scenario.loop.errors, scenario.vessel.lags
-    mass, thrust = (error * (1 + _ROUNDING) + _ROUNDING * bool(error) for error in (errors.mass, errors.thrust))
+    mass, thrust = (
+        error * (1 + _ROUNDING) + _ROUNDING * bool(error) for error in (errors.mass, errors.thrust)
+    )
     path = [(1 - mass, gain) for gain in np.linspace(1 + thrust, 1 - thrust, gains + 1).tolist()]
     path = list(dict.fromkeys([*path, (1 + mass, 1 - thrust)]))
     least = max(quick, _FLEETING * slow)
