@@ -8,7 +8,7 @@ import numpy as np
 from hier_docking.analysis.metrics.segments import Segment
 from hier_docking.arrays import Bools, Floats
 from hier_docking.controller.controller import Controller
-from hier_docking.controller.plan import TIME, Plan, wrap
+from hier_docking.controller.plan import Plan, wrap
 from hier_docking.controller.run import Run
 from hier_docking.controller.supervisor.reference import INSTANT
 
@@ -51,7 +51,5 @@ def measure_tracking(
 
 def _limits(controller: Controller, plan: Plan, times: Floats) -> Floats:
     """The radius, the heading bound and the half-widths north and east."""
-    run = Run(controller, plan)
-    bounds = [run.bound(row[TIME]) for row in plan.row_lists]
-    by_row = np.array([[b.position, b.heading, *(b.box or (math.nan,) * 2)] for b in bounds])
-    return by_row[np.maximum(np.searchsorted(plan.rows[:, TIME], times, side="right") - 1, 0)]
+    box = controller.funnels[0].bound.box or (math.nan, math.nan)
+    return np.hstack([Run(controller, plan).bounds(times), np.tile(box, (len(times), 1))])

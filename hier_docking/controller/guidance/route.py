@@ -19,7 +19,6 @@ from hier_docking.controller.run import is_usable
 from hier_docking.controller.solution import Solution
 from hier_docking.controller.tube.check import Verdict
 from hier_docking.controller.tube.proof import joined, lasting
-from hier_docking.errors import NotWinningError
 from hier_docking.model.grid import LOSING
 
 _REST = (0.0, 0.0, 0.0)

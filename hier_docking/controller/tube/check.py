@@ -11,9 +11,9 @@ from hier_docking.arrays import Floats
 from hier_docking.controller.funnel import ErrorBound
 from hier_docking.controller.plan import HEADING, NORTH, SURGE, TIME, YAW_RATE, Plan, advance
 from hier_docking.controller.tube import motion as motions
+from hier_docking.controller.tube.envelope import uniform_estimate
 from hier_docking.controller.tube.motion import Motion
 from hier_docking.controller.tube.proof import Outcome, Proof
-from hier_docking.controller.tube.envelope import uniform_estimate
 from hier_docking.model.dynamics import Dynamics
 
 #: From the poses (n, 3) at these times to the least distance of the hull from the shore.

@@ -140,13 +140,9 @@ def envelope_along(
     # The bins in which the first command can lie, as seen from each step that it affects.
     last = np.searchsorted(weights.ages, times + knot)
     first = np.searchsorted(weights.ages, times - remainder.design.hold)
-    begun = np.arange(len(backs))[:, None] <= last
     early = np.count_nonzero(first < len(backs))
-    spans = [slice(a, min(b + 1, len(backs))) for a, b in zip(first[:early], last, strict=False)]
-    early_storage = [
-        np.stack([array[:, span].max(axis=1) for span in spans], axis=1)
-        for array in weights.storage(slice(None))
-    ]
+    bins = np.arange(len(backs))[:, None]
+    may_start = ((first <= bins) & (bins <= last))[:, :early]
     is_late = last == len(backs)
     kernel = weights.inputs.reshape(OUTPUTS, -1)
 
@@ -160,7 +156,6 @@ def envelope_along(
         )
         sizes = _windows(np.vstack(inputs), backs)
         sizes[:, :3] += wandered
-        sizes[..., :early] *= begun[:, None, :early]
         energy = kernel @ np.square(sizes, out=sizes).reshape(-1, steps)
         late = weights.bounds(
             energy[:, None],
@@ -177,9 +172,10 @@ def envelope_along(
         start = remainder.at_first_command(*at_first, opening)
         largest = State(*(field[:, early - 1 : early] for field in anytime))
         since = np.array(np.broadcast_arrays(*start._replace(weather=weather.size[:, :early])))
-        from_start = weights.bounds(
-            energy[:, :early, None], largest, early_storage, since[..., None]
-        )[..., 0]
+        by_bin = weights.inputs.reshape(OUTPUTS, len(backs), -1).swapaxes(0, 1) @ sizes[..., :early]
+        so_old = np.cumsum(by_bin, axis=0).swapaxes(0, 1)
+        from_start = weights.bounds(so_old, largest, weights.storage(slice(-1)), since[:, :, None])
+        from_start = (from_start * may_start).max(axis=2)
         result[..., :early] = np.maximum(result[..., :early], from_start)
         result = np.vstack([result, [remainder.acceleration(held, load, anytime.thrust)]])
         result[..., :1] = np.maximum(result[..., :1], _until_first_command(start))

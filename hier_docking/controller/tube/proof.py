@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
         sizes = np.vstack([self.bounds, self.axes, self.loads])
         allowed = [bound.position, bound.heading, *(bound.axes or (math.inf,) * 2)]
         allowed += [1.0] * len(self.loads)
-        within: Floats = (sizes.T <= allowed).all(axis=1)
+        within: Floats = (allowed >= sizes.T).all(axis=1)
         return within
 
 

@@ -16,8 +16,8 @@ from hier_docking.funnel.peak.duty import Cruise, Duty, Replay, Room, radius_and
 from hier_docking.funnel.peak.multipliers import WIDTHS
 from hier_docking.funnel.peak.tuner import GRAVITY, Estimate, Tuner
 from hier_docking.model.scenario import Scenario
-from hier_docking.verify.peak.vertices import mixture
 from hier_docking.verify.peak.certificate import LOG_STEP, Certificate, proved_weights
+from hier_docking.verify.peak.vertices import mixture
 
 # The time between the knots of a checked plan, in units of sqrt(length / g).
 _KNOT = 0.5
