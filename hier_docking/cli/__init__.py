@@ -18,6 +18,7 @@ from hier_docking.errors import HierDockingError, InputError
 COMMANDS = {
     "demo": "synthesize a scenario, dock the ship and write a report",
     "synthesize": "compute a controller file from a scenario",
+    "capability": "find the most weather in which a scenario is certified",
     "simulate": "run one closed loop; write its bag and report",
     "verify": "recheck a controller file with no solver",
     "campaign": "run many closed loops and count violations",

@@ -34,7 +34,8 @@ class Plan:
         self, rows: Sequence[Sequence[float]] | Floats, arrives: bool, tube: Floats | None = None
     ) -> None:
         self.tube = tube
-        self._tube_times, *self._tube_bounds = ([], [], []) if tube is None else tube.T[:3].tolist()
+        columns: list[list[float]] = [[], [], []] if tube is None else tube.T[:3].tolist()
+        self._tube_times, *self._tube_bounds = columns
         self.rows: Floats = np.array(rows, dtype=float)
         self.arrives = arrives
         self.row_lists: list[list[float]] = self.rows.tolist()

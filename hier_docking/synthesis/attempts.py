@@ -18,8 +18,9 @@ from hier_docking.symbolic.memory import require_memory
 from hier_docking.synthesis import funnels, tuning
 from hier_docking.synthesis.diagnosis import narrowest_gap
 from hier_docking.synthesis.funnels import Progress
-from hier_docking.synthesis.peak_funnels import PeakFunnels
-from hier_docking.synthesis.peak_loop import TooRoughError, berth_room, peak_loop
+from hier_docking.synthesis.peak.funnels import PeakFunnels
+from hier_docking.synthesis.peak.loop import TooRoughError, berth_room, peak_loop
+from hier_docking.synthesis.peak.weather import advice, holds_berth
 from hier_docking.synthesis.phases import WIDE, Layout
 from hier_docking.synthesis.settings import SPEED_KEYS, Pace, transit_grid
 from hier_docking.synthesis.stopwatch import Stopwatch
@@ -34,7 +35,15 @@ _HAIR = 1e-3
 
 
 class Attempts:
-    def __init__(self, scenario: Scenario, stopwatch: Stopwatch, progress: Progress) -> None:
+    """`loop` is a peak law that is already proved for this vessel."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        stopwatch: Stopwatch,
+        progress: Progress,
+        loop: Funnel | None = None,
+    ) -> None:
         self._scenario, self._stopwatch, self._progress = scenario, stopwatch, progress
         planner = scenario.planner
         self._is_ours = is_ours = scenario.funnel.method in ("peak", "convex")
@@ -42,7 +51,7 @@ class Attempts:
             raise InputError("planner.approach needs the default funnel.method")
         motions = planner, planner.approach or Approach()
         self._sets_pace = any(getattr(m, key) for m in motions for key in (*SPEED_KEYS, "period"))
-        self._peak: PeakFunnels | None = None
+        self._loop, self._advises = loop, loop is None
         # A user who sets the grid and the speeds gets those, and no phase that was not asked for.
         self._is_tuned = all(getattr(planner, key) for key in (*SPEED_KEYS, "cells"))
         self._may_slow = is_ours and (planner.approach is not None or not self._is_tuned)
@@ -61,12 +70,23 @@ class Attempts:
         there. It also gets that funnel where the peak proof finds no way.
         """
         if self._is_ours and self._scenario.real_keys:
-            return self._best_of(self._on_peak_funnels)
+            try:
+                return self._best_of(self._on_peak_funnels)
+            except NoControllerError as error:
+                raise NoControllerError(f"{error}{self._advice(error)}") from error
         if self._is_ours and not self._sets_pace:
             with suppress(NoControllerError):
                 if self._serves(controller := self._best_of(self._on_peak_funnels)):
                     return controller
         return self._best_of(self._with_care)
+
+    def _advice(self, error: NoControllerError) -> str:
+        scenario, room = self._scenario, berth_room(self._scenario)
+        if not self._advises or (self._loop and holds_berth(scenario, room, self._loop)):
+            return ""
+        self._progress("finding what stands in the way")
+        refused = error if isinstance(error, TooRoughError) and not self._sets_pace else None
+        return ". " + advice(scenario, room, refused)
 
     def _best_of(self, attempts: Callable[[float], Iterator[Controller]]) -> Controller:
         best: Controller | None = None
@@ -117,10 +137,9 @@ class Attempts:
         require_memory(cells)  # before any work
         self._progress("designing the funnel")
         with self._stopwatch.timing("funnel"):
-            if self._peak is None:
-                room = berth_room(scenario)
-                self._peak = PeakFunnels(scenario, *peak_loop(scenario, room, own), room)
-            peak, coarse = self._peak, tuning.extent(scenario) / cells
+            room, coarse = berth_room(scenario), tuning.extent(scenario) / cells
+            self._loop = self._loop or peak_loop(scenario, room, own)
+            peak = PeakFunnels.of(scenario, room, self._loop, own)
             pace, wide = (own, peak.at(own)) if own else peak.wide(coarse, planner.inputs)
         if not self._may_slow:
             yield self._solve(self._layout((wide,), pace, cells=cells, approach=None), ((0.0,),))

@@ -11,7 +11,6 @@ from hier_docking.model.grid import Grid
 from hier_docking.model.scenario import Scenario
 from hier_docking.synthesis.tuning import roomiest_pose, target_box
 
-SMALLER_BOUND = "more force, slower planner speeds, weaker disturbances or a better loop"
 _BISECTIONS = 14
 
 
@@ -28,7 +27,7 @@ def why_no_target(scenario: Scenario, grid: Grid, bound: ErrorBound) -> str:
             return (
                 f"{size}, and the error bound of {error:.3g} {unit} on each side closes it. "
                 f"Widen it past {2 * (error + 2 * cell):.3g} {unit}, or shrink the bound with "
-                f"{SMALLER_BOUND}"
+                f"{_smaller_bound(scenario)}"
             )
         if room - error < cell:
             return (
@@ -41,7 +40,7 @@ def why_no_target(scenario: Scenario, grid: Grid, bound: ErrorBound) -> str:
         f"in the target the vessel is about {gap:.3g} m from an obstacle or wall at best, too "
         f"near for the error bound ({bound.position:.3g} m, {bound.heading:.3g} rad) and cells of "
         f"{grid.width[0]:.3g} m. Move the target out, use more planner.cells, or shrink the "
-        f"bound with {SMALLER_BOUND}"
+        f"bound with {_smaller_bound(scenario)}"
     )
 
 
@@ -52,7 +51,7 @@ def why_not_from(controller: Controller, state: Floats) -> str:
     if clearance(scenario, state) <= bound.position:
         return refusal
     cell = max(phase.table.grid.width[:2].max() for phase in controller.phases)
-    beam = 2 * _inner_radius(scenario.outline)
+    beam = 2 * inner_radius(scenario.outline)
     needed = beam + 2 * (bound.position + 1.5 * cell)
     gap = narrowest_gap(scenario, state, needed)
     if gap is None:
@@ -68,7 +67,7 @@ def why_not_from(controller: Controller, state: Floats) -> str:
         f"{refusal}. The gap near north {north:.2f} m, east {east:.2f} m is {width:.3g} m wide; "
         f"the vessel ({beam:.3g} m), the error bound ({bound.position:.3g} m a side) and the grid "
         f"need about {needed:.3g} m. Widen it, use more planner.cells, or shrink the bound with "
-        f"{SMALLER_BOUND}"
+        f"{_smaller_bound(scenario)}"
     )
 
 
@@ -100,7 +99,15 @@ def narrowest_gap(scenario: Scenario, start: Floats, needed: float) -> tuple[flo
     return passes, shapely.get_coordinates(crossing).mean(axis=0)
 
 
-def _inner_radius(outline: Floats) -> float:
+def _smaller_bound(scenario: Scenario) -> str:
+    weather, disturbance = scenario.weather, scenario.disturbance
+    remedies = ["more force", "slower planner speeds"]
+    remedies += ["less weather"] * bool(weather.current or weather.wind)
+    remedies += ["weaker disturbances"] * any((*disturbance.current, *disturbance.wind))
+    return f"{', '.join(remedies)} or a better loop"
+
+
+def inner_radius(outline: Floats) -> float:
     """Of the largest disc about the origin that the footprint holds."""
     if len(outline) < 3:
         return 0.0

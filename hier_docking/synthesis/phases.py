@@ -14,9 +14,10 @@ from hier_docking.errors import NoControllerError
 from hier_docking.model.grid import LOSING, Grid
 from hier_docking.model.scenario import Scenario
 from hier_docking.symbolic.memory import require_memory
-from hier_docking.synthesis.diagnosis import why_no_target
+from hier_docking.synthesis.diagnosis import inner_radius, why_no_target
 from hier_docking.synthesis.free_space import free_cells, target_cells
 from hier_docking.synthesis.funnels import Progress
+from hier_docking.synthesis.passages import passages
 from hier_docking.synthesis.settings import Pace, local_grid, transit_grid
 from hier_docking.synthesis.stopwatch import Stopwatch
 from hier_docking.synthesis.tables import solve_table
@@ -24,6 +25,7 @@ from hier_docking.synthesis.tuning import target_box
 
 WIDE, NARROW = 0, 1
 _ROUNDING = 1e-7  # of a cell
+_MOST_PASSAGES, _MOST_PASSAGE_CELLS = 6, 20e6
 
 
 class Layout:
@@ -60,6 +62,8 @@ class Layout:
             phases = [
                 self._phase("transit", WIDE, self.grid, self._free, self._goal, scenario.stay)
             ]
+        if can_slow and start is not None:
+            phases = self._through_passages(start, phases)
         if can_slow and start is not None and all(p.table.rank_at(start) == LOSING for p in phases):
             departure = self._departure(start, phases[0].table)
             if departure.table.rank_at(start) != LOSING:
@@ -84,6 +88,49 @@ class Layout:
                 transit = direct
         return [transit, approach]
 
+    def _through_passages(self, start: Floats, phases: list[Phase]) -> list[Phase]:
+        """While the start is cut off, add a fine grid over a passage and a transit to it."""
+        if _is_reached(start, phases, self.grid):
+            return phases
+        bound, coarse = self.funnels[WIDE].bound, float(self.grid.width[:2].max())
+        arm = float(np.hypot(*self.scenario.outline.T).max())
+        fits = inner_radius(self.scenario.outline) + bound.position + arm * bound.heading
+        left = list(passages(self.scenario, fits, fits + 2.5 * coarse + arm * self.grid.width[2]))
+        left.sort(key=lambda passage: math.dist(passage[0].mean(axis=0), start[:2]))
+        for _ in range(_MOST_PASSAGES):
+            for index, (box, room) in enumerate(left):
+                if longer := self._before(
+                    phases, box + [[-1], [1]] * np.array(2 * arm + 8 * coarse), room
+                ):
+                    phases = longer
+                    del left[index]
+                    break
+            else:
+                break
+            if _is_reached(start, phases, self.grid):
+                break
+        return phases
+
+    def _before(self, phases: list[Phase], box: Floats, room: float) -> list[Phase] | None:
+        """The phases after a passage in this box, if that wins more of the harbour."""
+        size, turns = np.ptp(box, axis=0), self.grid.shape[2]
+        cell = min(room / 3, self.grid.width[:2].min() / 2)
+        cell = max(cell, math.sqrt(size.prod() * turns / _MOST_PASSAGE_CELLS))
+        cells = (*np.ceil(size / cell).astype(int).tolist(), turns)
+        grid = local_grid(np.r_[box.mean(axis=0), 0], (*(size / 2), math.pi), cells)
+        free = self._free_cells(grid, WIDE)
+        goal = free & (worst_ranks(grid, phases[0].table) != LOSING)
+        if not goal.any():
+            return None
+        slowing = np.minimum(grid.width / self.grid.width, 1)
+        passage = self._phase("passage", WIDE, grid, free, goal, slowing=slowing)
+        goal = self._free & (worst_ranks(self.grid, passage.table) != LOSING)
+        if not (goal & ~phases[0].table.winning).any():
+            return None
+        transit = self._phase("transit", WIDE, self.grid, self._free, goal)
+        is_wider = transit.table.winning.sum() > 1.01 * phases[0].table.winning.sum()
+        return [transit, passage, *phases] if is_wider else None
+
     def _departure(self, start: Floats, transit: Table) -> Phase:
         grid = self._local_grid(start[:3])
         free = self._free_cells(grid, NARROW)
@@ -104,7 +151,14 @@ class Layout:
             raise NoControllerError(why_no_target(self.scenario, grid, self.funnels[funnel].bound))
 
     def _phase(
-        self, name: str, funnel: int, grid: Grid, free: Bools, goal: Bools, stay: bool = False
+        self,
+        name: str,
+        funnel: int,
+        grid: Grid,
+        free: Bools,
+        goal: Bools,
+        stay: bool = False,
+        slowing: Floats | float = 1.0,
     ) -> Phase:
         planner = self.scenario.planner
         keys = planner.approach if funnel == NARROW and planner.approach else planner
@@ -112,7 +166,7 @@ class Layout:
         pace = Pace(self.funnels[funnel].period, self.funnels[funnel].speeds, Pace.of(keys).counts)
         self._progress(f"{name}: solving the games on {grid.size:,} cells")
         table, seconds = solve_table(
-            grid, pace.period, pace.inputs(), planner.disturbance, free, goal, stay
+            grid, pace.period, slowing * pace.inputs(), planner.disturbance, free, goal, stay
         )
         for part, spent in seconds.items():
             self._stopwatch.seconds[part] += spent
@@ -122,6 +176,15 @@ class Layout:
                 "it, more planner.cells or planner.inputs, or a larger target would help"
             )
         return Phase(name, funnel, table)
+
+
+def _is_reached(start: Floats, phases: list[Phase], grid: Grid) -> bool:
+    """Whether a phase wins at the start, or the first one so near it that a departure will do."""
+    north, east = (
+        np.abs(grid.centres(axis) - start[axis]) < 6 * grid.width[axis] for axis in (0, 1)
+    )
+    is_near = phases[0].table.winning[np.ix_(north, east)].any()
+    return bool(is_near) or any(phase.table.rank_at(start) != LOSING for phase in phases)
 
 
 def worst_ranks(grid: Grid, table: Table) -> NDArray[np.uint16]:

@@ -15,6 +15,7 @@ from hier_docking.synthesis.attempts import Attempts
 from hier_docking.synthesis.funnels import Progress
 from hier_docking.synthesis.phases import Layout
 from hier_docking.synthesis.stopwatch import Stopwatch
+from hier_docking.verify.tables.table import check_phase
 
 
 def synthesize(scenario: Scenario, progress: Progress | None = None) -> Controller:
@@ -46,12 +47,16 @@ def replan(
     scenario, stopwatch = controller.scenario.model_copy(update=given), Stopwatch()
     layout = Layout(scenario, controller.funnels, stopwatch, _quiet)
     phases = layout.solve(None if pose is None else np.asarray(pose, dtype=float)[:3])
-    return replace(
+    replanned = replace(
         controller,
         scenario_json=scenario.model_dump_json(),
         phases=phases,
         seconds=stopwatch.seconds,
     )
+    # Nobody runs `verify` on tables that are made under way.
+    for index in range(len(phases)):
+        check_phase(replanned, index)
+    return replanned
 
 
 def _quiet(text: str) -> None:

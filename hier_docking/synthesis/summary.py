@@ -10,6 +10,7 @@ from hier_docking.controller.funnel import Funnel
 from hier_docking.controller.solution import Phase
 from hier_docking.model.scenario import Scenario
 from hier_docking.synthesis.diagnosis import why_not_from
+from hier_docking.synthesis.settings import SPEED_KEYS
 
 
 def summarise(controller: Controller) -> dict[str, Any]:
@@ -19,6 +20,7 @@ def summarise(controller: Controller) -> dict[str, Any]:
     summary = {
         "scenario": scenario.name,
         "method": scenario.funnel.method,
+        "checks_plans": controller.top_speeds is not None,
         "force_limit": list(scenario.limit),
         "error_bound": _bound(controller.funnels[0]),
         "cells": {key: sum(p["cells"][key] for p in phases) for key in phases[0]["cells"]},
@@ -51,10 +53,20 @@ def as_text(summary: dict[str, Any]) -> str:
     if start := summary.get("start"):
         docks = start["winning"] and f"from the start it docks in {start['seconds_to_dock']:.0f} s"
         lines.append(docks or start["reason"])
-    planner = yaml.safe_dump(
-        {"planner": summary["planner"]}, default_flow_style=None, sort_keys=False
-    )
+    settings = summary["planner"]
+    if summary["checks_plans"]:
+        # Pasted speeds would turn the checked plans off.
+        settings = _without_pace(settings)
+    planner = yaml.safe_dump({"planner": settings}, default_flow_style=None, sort_keys=False)
     return "\n".join([*(f"# {line}" for line in lines), planner.rstrip()])
+
+
+def _without_pace(settings: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _without_pace(value) if key == "approach" else value
+        for key, value in settings.items()
+        if key not in (*SPEED_KEYS, "period")
+    }
 
 
 def physical_limit(scenario: Scenario, funnel: Funnel) -> dict[str, float]:

@@ -7,12 +7,13 @@ from functools import partial
 from hier_docking.controller.controller import Controller
 from hier_docking.controller.funnel import ErrorBound, Funnel
 from hier_docking.controller.storage.consistency import check_consistency
-from hier_docking.errors import CertificateError
+from hier_docking.errors import CertificateError, HierDockingError
 from hier_docking.model.scenario import Scenario
 from hier_docking.verify.funnels.convex import check_convex
 from hier_docking.verify.funnels.handover import check_handovers
 from hier_docking.verify.funnels.sos import check_sos
 from hier_docking.verify.peak.funnel import check_peak, check_peak_handovers
+from hier_docking.verify.peak.plan import check_start
 from hier_docking.verify.tables.table import check_phase
 
 _FUNNEL_CHECKS = {"convex": check_convex, "sos": check_sos}
@@ -58,12 +59,14 @@ def _checks(controller: Controller) -> Iterator[tuple[str, Callable[[], str]]]:
         yield "hand-overs", partial(_check_handovers, controller)
     for index, phase in enumerate(controller.phases):
         yield f"phase {phase.name}", partial(check_phase, controller, index)
+    if controller.top_speeds and controller.funnels[0].method == "peak":
+        yield "plan from the start", partial(check_start, controller)
 
 
 def _run(name: str, check: Callable[[], str]) -> Check:
     try:
         return Check(name, True, check())
-    except CertificateError as error:
+    except HierDockingError as error:
         return Check(name, False, str(error))
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
         # A certificate is free-form data, so a part of it may be missing or misshapen.

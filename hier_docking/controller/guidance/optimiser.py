@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline
 
-from hier_docking.arrays import Floats
+from hier_docking.arrays import Floats, Ints
 from hier_docking.controller.guidance.shore import Shore
 from hier_docking.controller.guidance.surrogate import Surrogate
 from hier_docking.controller.tube.check import PlanCheck
@@ -199,27 +199,23 @@ class Trajectory:
         spare = _BERTH_OF_LENGTH * self._length * np.minimum(np.hypot(u, v) / mean_speed, 1)
         return penalties, _BERTH_OF_BOUND * bound + travel + spare + reserve[-1]
 
-    def _cost(self, variables: Floats) -> tuple[float, tuple[Floats, Floats]]:
+    def _cost(self, variables: Floats) -> tuple[float, tuple[Ints, Ints]]:
         """And the pairs of a sample and an edge that are too near."""
         samples = self._samples(variables)
         penalties, keep = self._motion_penalties(samples, self.reserve)
         sample, edge = self._shore.near(samples[0].T, np.minimum(keep, self._length))
-        short = (keep[sample] - self._shore.gaps(samples[0].T[sample], edge)) * self._shore_weights(
-            sample
-        )
-        cost = (
-            math.exp(variables[-1])
-            + ((penalties * self._weights) ** 2).sum()
-            + (short[short > 0] ** 2).sum()
-        )
+        short = keep[sample] - self._shore.gaps(samples[0].T[sample], edge)
+        short *= self._shore_weights(sample)
+        cost = ((penalties * self._weights) ** 2).sum() + (short[short > 0] ** 2).sum()
+        cost += math.exp(variables[-1])
         return float(cost), (sample[short > 0], edge[short > 0])
 
-    def _shore_weights(self, sample: Floats) -> Floats:
+    def _shore_weights(self, sample: Ints) -> Floats:
         ceiling = self._check.ceiling
         return _SHORE * self._weights[sample] / (3 * ceiling.position + 0.05 * self._length)
 
-    def _linearised(self, pairs: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-        """The normal equations. Each penalty depends on one sample, so twelve nudges give all slopes."""
+    def _linearised(self, pairs: tuple[Ints, Ints]) -> tuple[Floats, Floats]:
+        """The normal equations. A penalty depends on one sample, so 12 nudges give all slopes."""
         samples, (sample, edge) = self._samples(self._variables), pairs
         count, duration = samples.shape[-1], self.duration
         nudges = (

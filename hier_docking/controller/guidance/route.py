@@ -222,7 +222,7 @@ def _replayed_after(controller: Solution, stopped: Stop) -> Plan:
 
 
 def _improved(controller: Solution, plan: Plan, instant: float, since: float, slow: Plan) -> Plan:
-    """An optimised plan that follows `plan` until the instant, if one arrives before the slow one."""
+    """An optimised plan that follows `plan` until the instant, unless the slow one is sooner."""
     quick = _sailed(
         controller,
         plan,

@@ -17,7 +17,7 @@ from hier_docking.controller.tube.motion import recent
 from hier_docking.model.geometry import clearance
 from hier_docking.model.harbour import Target
 
-_FIRST_ITERATIONS, _LATER_ITERATIONS, _TRIES = 60, 12, 6
+_FIRST_ITERATIONS, _LATER_ITERATIONS, _TRIES = 60, 12, 8
 # What the check finds missing is reserved with this much on top.
 _RESERVE = 1.25
 # A path longer than this many lengths is first tried bow first, turning within the last few.
@@ -29,6 +29,9 @@ _DETAIL = 0.002
 # The check is told of no more room than this many lengths, so that open water looks the same.
 _OPEN_WATER = 2.0
 _ROUNDING = 1e-8
+
+#: A plan's rows, and what the check said of them.
+Passed = tuple[Floats, Verdict]
 
 
 def harbour_clearance(controller: Solution) -> Clearance:
@@ -45,7 +48,7 @@ def harbour_clearance(controller: Solution) -> Clearance:
 
 def sail(
     controller: Solution, plan: Plan, instant: float, since: float, path: Floats
-) -> tuple[Floats, Verdict] | None:
+) -> Passed | None:
     """Rows that follow the plan until `instant` and end in the target, if any pass the check from
     the time `since` on. `path` holds the poses of a way to the target."""
     check, scenario = controller.plan_check, controller.scenario
@@ -58,34 +61,34 @@ def sail(
         departure = Departure(before[2], np.zeros(3), np.zeros(3))
     path = np.vstack([departure.pose, path, _goal(controller, path[-1])])
     measure = harbour_clearance(controller)
-    if not np.ptp(path[:-1], axis=0).any():
-        return _arriving(
-            check,
-            scenario.target,
-            np.vstack([kept, rows_through(instant, knot, path[:1])]),
-            measure,
-            since,
-        )[0]
 
+    def judged(poses: Floats) -> tuple[Passed | None, Verdict | None]:
+        rows = np.vstack([kept, rows_through(instant, knot, poses)])
+        return _arriving(check, scenario.target, rows, measure, since)
+
+    if not np.ptp(path[:-1], axis=0).any():
+        return judged(path[:1])[0]
     shore, surrogate = Shore(scenario, _DETAIL * length), _surrogate(check)
     for guess in _guesses(path, length):
         trajectory = Trajectory(check, surrogate, shore, departure, guess, length)
+        refused = None
         for attempt in range(_TRIES):
             trajectory.improve(_LATER_ITERATIONS if attempt else _FIRST_ITERATIONS)
             poses = trajectory.poses(knot)
-            rows = np.vstack([kept, rows_through(instant, knot, poses)])
-            found, verdict = _arriving(check, scenario.target, rows, measure, since)
+            found, verdict = judged(poses)
+            if found and refused is not None:
+                # The last reserve is often more than was needed.
+                trajectory.reserve = (trajectory.reserve + refused) / 2
+                trajectory.improve(_LATER_ITERATIONS)
+                bolder = judged(trajectory.poses(knot))[0] or found
+                return min(found, bolder, key=lambda passed: passed[0][-1, TIME])
             if found:
                 return found
             if verdict and verdict.room[verdict.times[:-1] > since].min() <= 0:
                 break  # This guess leads ashore.
-            _reserve(
-                trajectory,
-                surrogate,
-                check,
-                verdict,
-                instant + trajectory.shares_of_time * knot * (len(poses) - 1),
-            )
+            refused = trajectory.reserve.copy()
+            times = instant + trajectory.shares_of_time * knot * (len(poses) - 1)
+            _reserve(trajectory, surrogate, check, verdict, times)
     return None
 
 
@@ -120,7 +123,7 @@ def _guesses(path: Floats, length: float) -> Iterator[Floats]:
 
 def _arriving(
     check: PlanCheck, target: Target, rows: Floats, measure: Clearance, since: float
-) -> tuple[tuple[Floats, Verdict] | None, Verdict | None]:
+) -> tuple[Passed | None, Verdict | None]:
     """If the rows pass: the same, with a last rest until the vessel is surely in the target."""
     verdict = check.judge(rows, measure)
     if verdict is None or not verdict.passes(since):

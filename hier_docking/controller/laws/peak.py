@@ -103,7 +103,7 @@ class PeakDesign:
             lead=lead,
             mass=tuple(numbers(data["mass"][row], 3) for row in range(3)),
             terms=tuple(
-                DragTerm(axis, *numbers([value], 1), tuple(map(tuple, factors)))
+                DragTerm(axis, numbers([value], 1)[0], tuple(map(tuple, factors)))
                 for axis, value, factors in data["terms"]
             ),
             **{key: numbers(data[key], 2) for key in ("mixing", "ages", "noise")},

@@ -33,7 +33,8 @@ class Planner:
     """Each method returns the reference to send to the tracker, if there is a new one.
 
     A new goal or obstacle first plans a stop: at the next instant that can change for a table's
-    plan, and as late as is safe for a checked one. When the new tables are ready in time, `poll` replaces that stop before it takes effect.
+    plan, and as late as is safe for a checked one. When the new tables are ready in time, `poll`
+    replaces that stop before it takes effect.
     """
 
     def __init__(self, controller: Controller, replanner: Replanner) -> None:

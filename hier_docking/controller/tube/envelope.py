@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ _SLACK = 1.004
 _MOST_ITERATIONS, _ESTIMATING_ITERATIONS = 60, 7
 #: The error, its rate and the feedback on each axis have a bound of their own.
 OUTPUTS = 9
+
+_Bounds = TypeVar("_Bounds", Envelope, Inputs, Load)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,11 +167,7 @@ def envelope_along(
         )
         result = late[:, :, 0] * is_late
 
-        at_first = (
-            kind(*(x[..., :2].max(axis=-1, keepdims=True) for x in value))
-            for kind, value in ((Envelope, held), (Inputs, inputs), (Load, load))
-        )
-        start = remainder.at_first_command(*at_first, opening)
+        start = remainder.at_first_command(_early(held), _early(inputs), _early(load), opening)
         largest = State(*(field[:, early - 1 : early] for field in anytime))
         since = np.array(np.broadcast_arrays(*start._replace(weather=weather.size[:, :early])))
         by_bin = weights.inputs.reshape(OUTPUTS, len(backs), -1).swapaxes(0, 1) @ sizes[..., :early]
@@ -185,6 +183,11 @@ def envelope_along(
         return result
 
     return _fixed_point(image, np.zeros((4, 3, steps)))
+
+
+def _early(bounds: _Bounds) -> _Bounds:
+    """The largest values in the first two steps."""
+    return bounds._make(x[..., :2].max(axis=-1, keepdims=True) for x in bounds)
 
 
 def _weighed(weights: Floats, state: Floats) -> Floats:

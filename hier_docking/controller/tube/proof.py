@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hier_docking.arrays import Floats
+from hier_docking.arrays import Bools, Floats
 from hier_docking.controller.funnel import ErrorBound, Speeds
 from hier_docking.controller.laws.peak import PeakDesign
 from hier_docking.controller.tube import motion as motions
@@ -36,13 +36,12 @@ class Outcome(NamedTuple):
     axes: Floats
     loads: Floats
 
-    def keeps(self, bound: ErrorBound) -> Floats:
+    def keeps(self, bound: ErrorBound) -> Bools:
         """Whether each step is within every limit, and within this bound."""
         sizes = np.vstack([self.bounds, self.axes, self.loads])
         allowed = [bound.position, bound.heading, *(bound.axes or (math.inf,) * 2)]
         allowed += [1.0] * len(self.loads)
-        within: Floats = (allowed >= sizes.T).all(axis=1)
-        return within
+        return np.array(np.less_equal(sizes.T, allowed).all(axis=1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,7 +43,7 @@ class Envelope(NamedTuple):
 
     @property
     def causes(self) -> Floats:
-        """What the force's remainder grows with: the rates, the heading error, the accelerations."""
+        """What the force's remainder grows with: rates, heading error and accelerations."""
         return np.vstack([self.rate, self.error[2:], self.acceleration])
 
 

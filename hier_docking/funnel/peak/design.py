@@ -1,7 +1,8 @@
 """From a scenario to a law and the certificate of its loop."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,15 +31,14 @@ _MOST_SMOOTHING = 7
 _SMOOTHING_SHARE = 0.15
 # The tuner's estimate is a little low, so it leaves some of each limit unused.
 _SHARE, _HOPELESS = np.full(4, 0.95), 1.15
-_ROUNDS = 36
+_ROUNDS = 32
 # How many of the tuner's bins each bin of the weights joins.
 _GROUPS = np.cumsum([0, 3] + [2] * 5 + [1] * 10 + [2] * 9 + [3, 3, 4, 6, 8, 12])
 # The search holds each entry for a whole bin. Should the true game escape, its prices are raised.
 _SURCHARGES = 1.04, 1.1, 1.25
 
 
-@dataclass(frozen=True, eq=False)
-class Loop:
+class Loop(NamedTuple):
     """A law, and all that is proved of it before any speeds are chosen."""
 
     remainder: Remainder
@@ -49,13 +49,13 @@ class Loop:
 class Designer:
     """Tunes a law. `estimate` is the tuner's own view of it, which proves nothing."""
 
-    def __init__(self, tuner: Tuner, design: PeakDesign) -> None:
+    def __init__(self, tuner: Tuner, design: PeakDesign, rounds: int = _ROUNDS) -> None:
         self.tuner, self._design, self._share = tuner, design, _SHARE
-        self.estimate: Estimate = tuner.tune(_ROUNDS, _SHARE)
+        self.estimate: Estimate = tuner.tune(rounds, _SHARE)
         self._free = tuner.duty.certified(np.exp(tuner.variables[-len(tuner.duty.free) :]))
 
     @classmethod
-    def for_cruise(cls, scenario: Scenario, room: Room) -> "Designer":
+    def for_cruise(cls, scenario: Scenario, room: Room, rounds: int = _ROUNDS) -> "Designer":
         """For checked plans to a berth with this room, in metres and radians."""
         length, loop = scenario.vessel.length, scenario.loop
         knot = max(_KNOT * math.sqrt(length / GRAVITY), 1 / loop.rate + loop.delay)
@@ -64,7 +64,7 @@ class Designer:
             Uncertainty.of(scenario),
         )
         duty = Cruise.of(model, knot, length, room)
-        designer = cls(_tuner(scenario, design, duty, room.errors[:, 0]), design)
+        designer = cls(_tuner(scenario, design, duty, room.errors[:, 0]), design, rounds)
         rest = radius_and_angle(designer.estimate.at_rest[:, None])
         acceleration = 2 * duty.motion(model, np.ones((1, 1))).acceleration[[0, 2]]
         ramps = np.sqrt(24 * _SMOOTHING_SHARE * (widest(rest, length) - rest) / acceleration)
@@ -186,7 +186,7 @@ def _untuned(scenario: Scenario, knot: float, moving: Floats) -> PeakDesign:
         hold=1 / loop.rate,
         ages=loop.delays,
         lead=(1 / loop.rate + sum(model.lags)) / 2,
-        reach=(math.inf,) * 3,
+        reach=(1e6, 1e6, 3.0),
         admitted=tuple(((model.velocity_noise + model.drift)[:, 0] + still + moving).tolist()),
         noise=tuple(model.pose_noise[1:, 0].tolist()),
         limit=scenario.limit,

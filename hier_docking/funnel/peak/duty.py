@@ -119,7 +119,7 @@ class Cruise:
         acceleration = _ACCELERATION_SHARE * min(model.limit[0, 0] / model.mass[0, 0], _BRISK)
         speeds = math.sqrt(2 * acceleration * _RUN_UP * length) * np.linspace(0.01, 1, 100)
         drag = model.nominal(np.outer([1, 0, 0], speeds))[0]
-        speed = speeds[max(np.count_nonzero(drag <= _DRAG_SHARE * model.limit[0]) - 1, 0)]
+        speed = speeds[max(int((drag <= _DRAG_SHARE * model.limit[0]).sum()) - 1, 0)]
         return cls(knot, length, room, min(speed, model.speed_limit / 2), acceleration)
 
     def motion(self, model: Uncertainty, free: Floats) -> Motion:

@@ -4,7 +4,8 @@ It plays the game behind the bound in discrete time. A backward sweep solves the
 recursion, and sets each price so that the worst disturbance just uses its allowance. A forward
 sweep finds the second moments of that disturbance's state, which the next sweep needs.
 
-Arrays are by output, corner and block. The corners share their multipliers, and the worst counts most.
+Arrays are by output, corner and block. The corners share their multipliers, and the worst
+counts most.
 """
 
 import math
@@ -74,6 +75,8 @@ class Multipliers:
         self.typical_squares = np.ones((2, SIGNALS))
         self.blur, self._is_new = np.full(OUTPUTS, _FIRST_BLUR), True
         self.is_wild = np.zeros(OUTPUTS, dtype=bool)
+        #: Each bound's gradient by the steady load on each axis.
+        self.by_weather = np.zeros((OUTPUTS, 3))
 
     def improve(
         self,
@@ -111,7 +114,7 @@ class Multipliers:
             before[2][wild],
             np.minimum(2 * self.blur[wild], _FIRST_BLUR),
         )
-        self.from_start[:, wild], by_corner[wild] = self.bound[wild], 0
+        self.from_start[wild], by_corner[wild] = self.bound[wild], 0
         behind = (by_corner - by_corner.max(axis=1, keepdims=True)) / self.bound[:, None, None]
         shares = self.shares * np.exp(np.maximum(behind / _ATTENTION, -0.7))
         shares = np.maximum(shares / shares.sum(axis=1, keepdims=True), _LEAST_SHARE)
@@ -216,7 +219,7 @@ class _Sweep:
         return np.array(added.max(axis=1).sum(axis=-1))
 
     def from_start(self, start: Start) -> Floats:
-        """Each output's bound at rest, in the worst bin for the start to lie in, and in the last."""
+        """Each output's bound at rest, in the worst bin for the start to lie in."""
         storage = np.abs([stage.storage for stage in self._stages[1:]])
         weights = self._state.prices[:, :, 0] / self._inputs[:, None]
         energy = np.cumsum(
@@ -227,7 +230,7 @@ class _Sweep:
         energy = energy + (pulled * start.states).sum(axis=-1).max(axis=2).sum(axis=-1)
         constant, linear = storage[..., ONE, ONE].sum(axis=-1), 2 * pulled[..., ONE].sum(axis=-1)
         bounds = (2 * np.sqrt(constant * energy[..., None]) + linear).max(axis=-1)
-        return np.array([bounds.max(axis=0), bounds[-1]])
+        return np.array(bounds.max(axis=0))
 
     def _stage(self, k: int, reward: Floats, storage: Floats) -> tuple[Floats, _Stage]:
         """The prices of one bin: first safe ones, then a step of Newton's method from those."""

@@ -6,6 +6,7 @@ and the step allows for that.
 """
 
 import math
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -224,7 +225,7 @@ class Tuner:
             operating = self.operating(variables, self.envelope[..., None])
             self._sweep(operating)
             self.envelope = (
-                np.maximum(found.bound, found.from_start[0])
+                np.maximum(found.bound, found.from_start)
                 .reshape(3, 3)
                 .clip(0.8 * self.envelope, 1.05 * self.envelope)
             )
@@ -236,7 +237,7 @@ class Tuner:
         )
         for sweep in range(_MOST_CAUTIOUS_SWEEPS):
             self._sweep(operating, _CAUTION)
-            peaks = found.bound + found.from_start[0]
+            peaks = found.bound + found.from_start
             better = ~found.is_wild & (peaks < best)
             best[better], prices[:, better], sizes[:, better] = (
                 peaks[better],
@@ -258,7 +259,7 @@ class Tuner:
         gains = np.array([kp, unit * kv, unit * kf, (direct - kp) / bandwidth, bandwidth])
 
         motion = self.duty.motion(self.model, np.exp(variables[_GAINS:]))
-        held = Envelope(*_ENVELOPE_MARGIN * envelope, 0 * envelope[0])
+        held = Envelope._make([*_ENVELOPE_MARGIN * envelope, 0 * envelope[0]])
         remainder = Remainder(self.model, self._design, np.zeros((3, 7, 1)), np.zeros((3, 1)))
         weather = remainder.weather(motion)
         load = remainder.load(held, motion, weather.size)
@@ -302,7 +303,7 @@ class Tuner:
         relief += self.multipliers.by_weather @ (operating.weather - resting.weather)[:, 0]
         at_rest = np.maximum(bound - relief, bound / 4)
 
-        starting = self.multipliers.from_start[0]
+        starting = self.multipliers.from_start
 
         def judged(steps: Floats) -> tuple[Floats, ...]:
             moved = x[:, None] + steps
@@ -360,7 +361,7 @@ class Tuner:
         self.envelope = np.minimum(np.minimum(envelope, 1.4 * self.envelope), self._widest)
         return estimate, bool(is_settled) and self._rounds >= _WARM_UP
 
-    def _step(self, cost) -> Floats:
+    def _step(self, cost: Callable[[Floats], Floats]) -> Floats:
         """A step within each variable's radius, which shrinks when the variable turns back."""
         radius, nudges = (
             self._boldness * self._radius,
@@ -401,8 +402,8 @@ class Tuner:
     def _start(self) -> Start:
         resting = self._resting()
         remainder, motion = resting.remainder, resting.motion
-        held = Envelope(
-            *self.envelope[..., None], self.envelope[2, :, None] / self._inertia[:, None]
+        held = Envelope._make(
+            np.vstack([self.envelope, self.envelope[2] / self._inertia])[..., None]
         )
         load = remainder.load(held, motion, resting.weather)
         state = remainder.at_first_command(

@@ -69,18 +69,18 @@ def proved_weights(
     """For a remainder with these slopes (3, 7) about this drag (3,). Raises CertificateError."""
     positive = proof.delays, proof.widths[1:], proof.inputs, proof.states, proof.counts
     require(all(np.all(x > 0) for x in positive) and proof.widths[0] == 0, "a size is not positive")
-    require(np.all(slopes >= 0) and np.all(mean_drag >= 0), "a slope is negative")
+    require(bool(np.all(slopes >= 0) and np.all(mean_drag >= 0)), "a slope is negative")
     shape, groups = (OUTPUTS, 3, len(proof.widths)), proof.groups
-    shapes = proof.counts.shape, proof.prices.shape, proof.sizes.shape
+    stored = proof.counts.shape, proof.prices.shape, proof.sizes.shape
     require(
-        shapes == ((OUTPUTS, 3, 2), (*shape, ENTRIES), (*shape, SIGNALS)), "a multiplier is missing"
+        stored == ((OUTPUTS, 3, 2), (*shape, ENTRIES), (*shape, SIGNALS)), "a multiplier is missing"
     )
     require(proof.counts.max() <= _MOST_STEPS, "it has too many vertices")
     diagonal = np.sqrt(np.diag(scenario.vessel.mass))
     condition = np.linalg.cond(np.array(scenario.vessel.mass) / np.outer(diagonal, diagonal))
     require(condition < _WORST_CONDITION, "the mass matrix is too nearly singular")
     with_end = np.r_[groups, len(proof.widths)]
-    require(groups[0] == 0 and np.all(np.diff(with_end) > 0), "its bins overlap")
+    require(groups[0] == 0 and bool(np.all(np.diff(with_end) > 0)), "its bins overlap")
 
     prices, sizes = np.exp(LOG_STEP * proof.prices), np.exp(LOG_STEP * proof.sizes)
     # Few entries reach an output at once, and only they have a price in bin 0.
@@ -102,14 +102,16 @@ def proved_weights(
         for output, mixed in enumerate(mixtures):
             row = np.outer(np.equal(block, output % 3), np.eye(3)[output // 3]).ravel()
             shared = [
-                np.hstack(x[output, list(block)])
+                x[output, list(block)].swapaxes(0, 1).reshape(len(durations), -1)
                 for x in (prices, charged, sizes, inputs, coupling)
             ]
             states = proof.states[list(block)].ravel()
             shapes.append([len(mixed[axis].vertices) for axis in block])
             for corner in product(*(mixed[axis].vertices for axis in block)):
                 loop = linear_loop(scenario, design, choices, mixed, block, corner)
-                cases.append(Case(loop, row @ loop.outputs, *shared, states, bounds[output]))
+                cases.append(
+                    Case._make([loop, row @ loop.outputs, *shared, states, bounds[output]])
+                )
         worst.append([_worst(field, shapes, block) for field in _solved(cases, proof.widths)])
 
     # The storage is a sum over the blocks, so each may take its own worst vertex.

@@ -11,8 +11,9 @@ from hier_docking.arrays import Floats
 from hier_docking.controller.funnel import ErrorBound, Funnel, Speeds
 from hier_docking.controller.tube.proof import Outcome, Proof
 from hier_docking.errors import NoControllerError
-from hier_docking.funnel.peak.duty import Room, widest
+from hier_docking.funnel.peak.duty import Cruise, Room, widest
 from hier_docking.model.scenario import Scenario
+from hier_docking.synthesis.peak.loop import REST, proof_of
 from hier_docking.synthesis.settings import Pace
 
 # A table's step, in cells astern and ahead, to either side, and in heading.
@@ -37,9 +38,26 @@ class PeakFunnels:
     proof: Proof
     room: Room
 
+    @classmethod
+    def of(cls, scenario: Scenario, room: Room, loop: Funnel, pace: Pace | None) -> "PeakFunnels":
+        """For checked plans, or for a table at this pace."""
+        proof, length = proof_of(scenario, loop), scenario.vessel.length
+        if (uniform := proof.uniform(pace.speeds if pace else REST)) is None:
+            raise NoControllerError("the error has no bound in this weather")
+        design, model = proof.design, proof.model
+        speed = min(2 * Cruise.of(model, design.knot, length, room).speed, model.speed_limit)
+        position, heading = (widest(uniform[1].bounds, length)[:, 0] + design.noise).tolist()
+        position += speed * (design.ages[1] - design.ages[0])
+        reach = 2 * position, 2 * position, min(2 * heading + 0.05, 3.0)
+        loop = replace(loop, design=replace(design, reach=reach).as_data())
+        if pace is None:
+            top_speeds = [float(speed), float(speed / 2), float(speed / length)]
+            loop = replace(loop, certificate=loop.certificate | {"top_speeds": top_speeds})
+        return cls(scenario, loop, proof_of(scenario, loop), room)
+
     def wide(self, cell: Floats, counts: tuple[int, ...] | None) -> tuple[Pace, Funnel]:
         """For checked plans, with the quickest table that their bound allows."""
-        ceiling = ceiling_of(self.proof, self.scenario.vessel.length)
+        ceiling = _ceiling(self.proof, self.scenario.vessel.length)
 
         def fits(speeds: Speeds) -> bool:
             uniform = self.proof.uniform(speeds)
@@ -131,9 +149,9 @@ class PeakFunnels:
         return pace(slowings)
 
 
-def ceiling_of(proof: Proof, length: float) -> ErrorBound:
+def _ceiling(proof: Proof, length: float) -> ErrorBound:
     """The bound that checked plans may have, for a proof that holds at rest."""
-    at_rest = proof.uniform(((0.0, 0.0),) * 3)
+    at_rest = proof.uniform(REST)
     assert at_rest is not None
     return ErrorBound(*widest(at_rest[1].bounds, length)[:, 0].tolist())
 
