@@ -16,8 +16,14 @@ def capability_figure(
     figure = Figure(figsize=(5.5, 4.4), layout="constrained")
     axes, weather = figure.subplots(), scenario.weather
     currents, winds = zip((0.0, 0.0), *edge, strict=True)
-    style = {"facecolor": (TARGET, 0.2), "edgecolor": TARGET, "linewidth": 1.5, "clip_on": False}
-    axes.fill(currents, winds, label="the berth is held", **style)
+    axes.fill(
+        currents,
+        winds,
+        label="the berth is held",
+        facecolor=(TARGET, 0.2),
+        edgecolor=TARGET,
+        linewidth=1.5,
+    )
     axes.plot(weather.current, weather.wind, "o", color=HULL, clip_on=False, label="the scenario")
     if share:
         most = share * weather.current, share * weather.wind

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from hier_docking.controller.tube.check import Clearance, PlanCheck, Verdict, ro
 
 # The first try brakes with this share of the force that the feedback leaves at rest, and each
 # further one takes longer by this factor.
-_FIRST_SHARE, _GENTLER, _TRIES = 0.8, 1.6, 6
+_FIRST_SHARE, _GENTLER, _TRIES = 0.65, 1.4, 9
 
 
 def brake(
@@ -27,19 +28,36 @@ def brake(
         rows = np.vstack(
             [plan.rows[plan.rows[:, TIME] < instant - knot / 2], rows_through(instant, knot, poses)]
         )
-        knots = instant + knot * np.arange(len(along))
-
-        def inherited(
-            times: Floats, _: Floats, along: Floats = along, knots: Floats = knots
-        ) -> Floats:
-            return room_along(
-                plan, np.where(times < instant, times, np.interp(times, knots, along))
-            )
-
-        verdict = check.judge(rows, clearance or inherited)
+        verdict = check.judge(
+            rows, clearance or partial(_inherited, check, plan, Plan(rows, False), along)
+        )
         if verdict and verdict.passes(since):
             return rows, verdict
     return None
+
+
+def _inherited(
+    check: PlanCheck, old: Plan, new: Plan, along: Floats, times: Floats, *_: Floats
+) -> Floats:
+    """The room in each step of a plan whose knots lie on the old one's path at the times `along`."""
+    knot = check.proof.design.knot
+    then = np.interp(times, along[0] + knot * np.arange(len(along)), along)
+    then = np.where(times < along[0], times, then)
+    moved = new.rows_at(times[:-1] + knot / 2)[:, SURGE : YAW_RATE + 1] * np.diff(times)[:, None]
+    rooms, slips = [], []
+    # A step meets two of the old plan's steps at most.
+    for share in 1e-7, 1 - 1e-7:
+        meeting = then[:-1] + share * np.diff(then)
+        rooms.append(room_along(old, meeting))
+        slips.append(
+            np.abs(moved - old.rows_at(meeting)[:, SURGE : YAW_RATE + 1] * np.diff(then)[:, None])
+        )
+    surge, sway, turn = np.max(slips, axis=0).T
+    # Paths with the same ends part by half of what their velocities differ by.
+    lever = check.arm + np.hypot(moved[:, 0], moved[:, 1]) / 2
+    parting = (np.hypot(surge, sway) + lever * turn) / 2 + 1e-6 * np.hypot(moved[:, 0], moved[:, 1])
+    room: Floats = np.min(rooms, axis=0) - parting
+    return room
 
 
 def _slowings(check: PlanCheck, plan: Plan, instant: float) -> Iterator[Floats]:

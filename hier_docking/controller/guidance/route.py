@@ -179,9 +179,12 @@ def _first_stop(controller: Solution, state: Sequence[float]) -> Stop | None:
         return None
     from hier_docking.controller.guidance.sailing import harbour_clearance
 
-    coasting, measure = _coasting([0.0, *state, 0.0]), harbour_clearance(controller)
-    if not measure(np.zeros(1), np.array([state[:3]]))[0] > 0:
+    measure = harbour_clearance(controller)
+    if not measure(np.zeros(2), np.array([state[:3]] * 2), np.zeros(1))[0] > 0:
         return None
+    # The reference is as slow as the measured velocity allows.
+    slack = 0.999 * np.array(controller.funnels[0].peak_design.admitted)
+    coasting = _coasting([0.0, *state[:3], *(state[3:] - np.clip(state[3:], -slack, slack)), 0.0])
     braked = brake(controller.plan_check, coasting, _opening_time(controller), 0.0, measure)
     if not braked or not _wins(controller, braked[0][-1, NORTH:SURGE]):
         return None

@@ -38,10 +38,10 @@ def harbour_clearance(controller: Solution) -> Clearance:
     scenario = controller.scenario
     most = _OPEN_WATER * scenario.vessel.length + 4 * controller.error_bound.position
 
-    def measure(_: Floats, poses: Floats) -> Floats:
+    def measure(_: Floats, poses: Floats, travel: Floats) -> Floats:
         moved = np.r_[True, np.diff(poses, axis=0).any(axis=1)]
         gaps: Floats = np.minimum(clearance(scenario, poses[moved]), most)[np.cumsum(moved) - 1]
-        return gaps
+        return (gaps[:-1] + gaps[1:] - travel) / 2
 
     return measure
 

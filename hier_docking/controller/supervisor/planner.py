@@ -115,9 +115,9 @@ class Planner:
         if self._job and self._job[1].done():
             (task, outcome), self._job = self._job, None
             if task == self.task:
-                return self._switch(now, outcome.result, "replan")
+                return self._switch(now, outcome.result)
         if self._awaits_route and (tables := self._solution):
-            return self._switch(now, lambda: tables, "start")
+            return self._switch(now, lambda: tables)
         if not (self._job or self._solution or self._obstruction):
             pose = self.reference.plan.rows[-1, NORTH:SURGE] if self.reference else state
             work = partial(solve, self._replanner, self._loaded, self.task, pose)
@@ -167,14 +167,12 @@ class Planner:
         stopped = stop(self._loaded, plan, earliest)
         return Plan(stopped.rows, False, stopped.tube)
 
-    def _switch(
-        self, now: float, tables: Callable[[], Controller], cause: Cause
-    ) -> Reference | None:
+    def _switch(self, now: float, tables: Callable[[], Controller]) -> Reference | None:
         self._awaits_route = False
         try:
             self._solution = tables()
             if self.reference and self.reference.cause != "hold":
-                self.reference = self._reroute(now, self.reference, self._solution, cause)
+                self.reference = self._reroute(now, self.reference, self._solution, "replan")
                 return self.reference
         except HierDockingError as error:
             self._obstruction = str(error)

@@ -16,8 +16,9 @@ from hier_docking.controller.tube.motion import Motion
 from hier_docking.controller.tube.proof import Outcome, Proof
 from hier_docking.model.dynamics import Dynamics
 
-#: From the poses (n, 3) at these times to the least distance of the hull from the shore.
-Clearance = Callable[[Floats, Floats], Floats]
+#: From the knots' times and poses, and how far the hull moves in each step between them, to the
+#: hull's least distance from the shore in each step.
+Clearance = Callable[[Floats, Floats, Floats], Floats]
 
 # A row may begin this share of a step off its knot, for the rounding of the times.
 _ON_KNOT = 1e-7
@@ -72,8 +73,7 @@ class PlanCheck:
         outcome = self.proof.along(motion, self.opening(rows))
         if outcome is None:
             return None
-        gaps = clearance(times, poses)
-        room = (gaps[:-1] + gaps[1:] - travel) / 2 - _HAIR
+        room = clearance(times, poses, travel) - _HAIR
         position, heading = _GRAIN**2 * outcome.bounds
         reach = (position + self.arm * heading) / room.clip(_HAIR)
         shares = np.vstack(

@@ -187,7 +187,7 @@ def envelope_along(
 
 def _early(bounds: _Bounds) -> _Bounds:
     """The largest values in the first two steps."""
-    return bounds._make(x[..., :2].max(axis=-1, keepdims=True) for x in bounds)
+    return type(bounds)(*(x[..., :2].max(axis=-1, keepdims=True) for x in bounds))
 
 
 def _weighed(weights: Floats, state: Floats) -> Floats:

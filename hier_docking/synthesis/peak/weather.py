@@ -117,6 +117,8 @@ def advice(scenario: Scenario, room: Room, refused: TooRoughError | None) -> str
     share = math.floor(100 * most_weather(scenario, room, refused)[0]) / 100
     if not share:
         return ". ".join([*sentences, "No law was found that holds the berth in less weather"])
-    most = f"a current of {share * weather.current:.2g} m/s and a wind of {share * weather.wind:.2g} m/s"
-    holding = f"The berth can be held in {share:.2f} of this weather: {most}"
+    holding = (
+        f"The berth can be held in {share:.2f} of this weather: a current of "
+        f"{share * weather.current:.2g} m/s and a wind of {share * weather.wind:.2g} m/s"
+    )
     return ". ".join([*sentences, holding, "See `hier-docking capability`"])
