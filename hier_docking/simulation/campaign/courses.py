@@ -11,15 +11,12 @@ from hier_docking.controller.controller import Controller
 from hier_docking.controller.guidance.route import stop
 from hier_docking.controller.plan import Plan
 from hier_docking.errors import NoControllerError
-from hier_docking.simulation.hydrostatics import GRAVITY
 
 _START_ATTEMPTS = 1000
 _BISECTIONS = 8
 _OWN_START_EVERY = 20
 # Runs that begin in open water pass through more phases, so they are drawn more often.
 _OPEN_WATER_WEIGHT = 4
-# The search for the fastest winning start begins at this Froude number.
-_FASTEST_START = 0.4
 _HOLDS_PER_COURSE = 3
 _CYCLE = 10_000
 
@@ -60,7 +57,8 @@ class Courses:
         if not weights.any():
             raise NoControllerError("this controller has no winning cell to start from")
         self._phase_shares = weights / weights.sum()
-        self._shares_plans = False
+        # Replaying a table is quick, so there every run has a start of its own.
+        self._shares_plans = controller.top_speeds is not None
         self._last: tuple[int, Course] | None = None
 
     def of(self, seed: int) -> Course:
@@ -105,9 +103,11 @@ class Courses:
             if self._controller.is_winning(adrift):
                 return adrift, drift
         low, high = np.transpose(self._controller.funnels[funnel].speeds)
-        beyond = 4 * (low + (high - low) * rng.uniform(-0.2, 1.2, 3))
-        if kind == 2:
-            beyond = np.r_[_FASTEST_START * math.sqrt(GRAVITY * self._scenario.vessel.length), 0, 0]
+        if top := self._controller.top_speeds:
+            low, high = -np.array(top) / 2, np.array(top) / 2
+        beyond = 4 * (
+            np.r_[high[0], 0, 0] if kind == 2 else low + (high - low) * rng.uniform(-0.2, 1.2, 3)
+        )
         return self._fastest(pose, beyond), 0j
 
     def _fastest(self, pose: Floats, outside: Floats) -> Floats:

@@ -7,7 +7,8 @@ import numpy as np
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.controller import Controller
-from hier_docking.controller.plan import FUNNEL, TIME, Plan
+from hier_docking.controller.plan import FUNNEL, Plan
+from hier_docking.controller.run import Run
 from hier_docking.model.geometry import in_target
 from hier_docking.simulation.campaign import loop
 from hier_docking.simulation.campaign.adversary import TACTICS
@@ -97,7 +98,7 @@ class Trials:
         if diverged := not np.isfinite(track[-1]).all():
             track = np.nan_to_num(track[: max(np.isfinite(track).all(axis=1).argmin(), 1)])
         times: Floats = np.arange(len(track), dtype=float) * self.rig.dt
-        bounds = self._bounds(plan, times)
+        bounds = Run(self._controller, plan).bounds(times)
         position = track[:, loop.POSITION_ERROR] / bounds[:, 0]
         heading = track[:, loop.HEADING_ERROR] / bounds[:, 1]
         arrival = int(np.searchsorted(times, plan.end_time))
@@ -129,11 +130,6 @@ class Trials:
             clearance=clearance,
             time_to_dock=docked,
         )
-
-    def _bounds(self, plan: Plan, times: Floats) -> Floats:
-        bounds = np.array([(f.bound.position, f.bound.heading) for f in self._controller.funnels])
-        rows = np.searchsorted(plan.rows[:, TIME], times, side="right") - 1
-        return bounds[plan.rows[rows, FUNNEL].astype(int)]
 
     def _time_to_dock(self, track: Floats) -> float | None:
         """When the vessel entered the target for the last time, if it ended there."""
