@@ -59,6 +59,12 @@ class Solution:
             raise InputError(f"the controller's scenario is not JSON: {error}") from error
         return validated(Scenario, as_node(data, "the controller's scenario"))
 
+    @cached_property
+    def common_model_error(self) -> float:
+        """`loop.model_error` where it is a plain number. Reading it needs numpy alone."""
+        error = json.loads(self.scenario_json)["loop"]["model_error"]
+        return 0.0 if isinstance(error, dict) else float(error)
+
     @property
     def error_bound(self) -> ErrorBound:
         """The bound that holds at all times."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.guidance.steering import steer, tube_is_winning
+from hier_docking.controller.laws.convex import coasts_gently
 from hier_docking.controller.plan import FUNNEL, NORTH, SURGE, TIME, Plan, pose_along
 from hier_docking.controller.run import is_usable
 from hier_docking.controller.solution import Solution
@@ -30,6 +31,10 @@ def openings(controller: Solution, state: Sequence[float]) -> list[tuple[int, Ro
     found = []
     for index, phase in enumerate(controller.phases):
         funnel = controller.funnels[phase.funnel]
+        if funnel.method == "convex" and any(velocity):
+            error = controller.common_model_error
+            if not coasts_gently(funnel.design, funnel.certificate, error, velocity):
+                continue
         for held in _REST, np.clip(velocity, *np.transpose(funnel.speeds)).tolist():
             admitted = funnel.method == "given" or funnel.law.admits(velocity, held)
             if admitted and funnel.admits_starts and tube_is_winning(phase.table, pose, held):

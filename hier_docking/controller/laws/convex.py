@@ -5,8 +5,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from hier_docking.controller.laws.interface import Kernel
-from hier_docking.controller.laws.inverse_dynamics import force_for, vessel_parameters
+from hier_docking.controller.laws.inverse_dynamics import force_for, turning_tensor, vessel_parameters
 from hier_docking.controller.laws.smoothing import nearest_knot, smooth_heading, smooth_position
 from hier_docking.controller.plan import Numbers, Plan, pose_along, wrap
 from hier_docking.portable import portable
@@ -59,6 +61,19 @@ class ConvexLaw:
     def _errors(self, plan: Plan, t: float, state: Sequence[float]) -> tuple[complex, ...]:
         knot = nearest_knot(plan.row_lists, plan.index(t), t)
         return measured_errors(self.parameters, plan.row_lists, knot, t, state)
+
+
+def coasts_gently(
+    design: dict[str, Any], certificate: dict[str, Any], error: float, velocity: Sequence[float]
+) -> bool:
+    """Whether drag alone, until the first command, keeps to what the proof assumes of that time."""
+    mass, speeds = np.array(design["mass"]), np.array(velocity)
+    turning = turning_tensor(mass, np.array(design["coriolis"])) @ speeds @ speeds
+    pulls = np.linalg.solve(mass, np.column_stack([np.array(design["damping"]) @ speeds, turning]))
+    surge, sway, yaw = np.abs(pulls).sum(axis=1) * (1 + error) / (1 - error)
+    plane = math.hypot(surge, sway) + 2 * abs(speeds[2]) * math.hypot(speeds[0], speeds[1])
+    allowed = [channel["acceleration"] / 2 for channel in certificate["channels"]]
+    return bool(plane <= allowed[0] and yaw <= allowed[1])
 
 
 @portable

@@ -16,7 +16,7 @@ from hier_docking.controller.tube.uncertainty import Uncertainty
 # The bound under way may be this many times the bound at rest, or wider than it by this many
 # hull lengths and radians, whichever is more.
 _WIDENING = np.array([[1.7], [2.0]])
-_EXTRA_WIDTH = np.array([[0.02], [0.004]])
+_EXTRA_WIDTH = np.array([[0.017], [0.004]])
 # At the usual pace, drag takes this share of the surge force, and speeding up takes this.
 _DRAG_SHARE, _ACCELERATION_SHARE = 0.4, 0.2
 # In m/s^2. Stronger thrusters than this buy tightness, not speed.

@@ -5,6 +5,7 @@ bound and force limit hold throughout. The second's storage then falls towards a
 the disturbances; a smaller error lowers that floor in turn, stage by stage.
 """
 
+from contextlib import suppress
 from fractions import Fraction
 from itertools import permutations
 
@@ -26,12 +27,15 @@ from hier_docking.model.scenario import Scenario
 from hier_docking.verify.funnels.convex_bounds import Bounds, Claim, Envelope
 
 _MOST_STAGES = 200
+# Any length of stage gives a true time, so a few are tried.
+_STAGE_SHARES = Fraction(1, 2), Fraction(3, 4), Fraction(1)
 
 
 def check_handovers(controller: Controller) -> None:
     """Raise CertificateError unless each stored rest is long enough, given sound funnels."""
     funnels = controller.funnels
-    for first, second in permutations(range(len(funnels) * (funnels[0].method != "peak")), 2):
+    pairs = () if funnels[0].method == "peak" else permutations(range(len(funnels)), 2)
+    for first, second in pairs:
         needed = settling_time(controller.scenario, funnels[first], funnels[second])
         rest = controller.settling[first][second]
         require(rest >= needed, f"a hand-over rests for {rest:g} s and needs {float(needed):.3g} s")
@@ -51,23 +55,29 @@ def settling_time(scenario: Scenario, first: Funnel, second: Funnel) -> Fraction
             same = np.array_equal(getattr(old, key), getattr(new, key))
             require(same, f"the funnels of a hand-over differ in {key}")
         period = Fraction(first.period)
-        return max(period, period / 2 + new.lag + _time_at_rest(scenario, old, new))
+        stage = max(1 / (2 * min(new.decay)), 2 * new.lag)
+        rests = []
+        for share in _STAGE_SHARES:
+            with suppress(CertificateError):
+                rests.append(_time_at_rest(scenario, old, new, share * stage))
+        require(bool(rests), "the error is not shown to settle from one funnel into the next")
+        return max(period, period / 2 + new.lag + min(rests))
 
 
-def _time_at_rest(scenario: Scenario, old: Claim, new: Claim) -> Fraction:
+def _time_at_rest(scenario: Scenario, old: Claim, new: Claim, stage: Fraction) -> Fraction:
     rest = rationals(np.zeros((3, 2)))
     bounds = Bounds(scenario, new, rest, old.envelope)
     storage = np.array([_largest_on(p, q) for p, q in zip(new.storage, old.storage, strict=True)])
     storage += new.memory * new.lag / 2 * bounds.memory_input() ** 2
-    stage = max(1 / (2 * min(new.decay)), 2 * new.lag)
     # exp(-x) <= (1 + x / n)^-n
-    fading = (1 + new.decay * stage / 16) ** -16
+    fading = (1 + new.decay * stage / 64) ** -64
 
     for stages in range(_MOST_STAGES):
         envelope = vars(bounds.envelope)
         if all(storage <= 1) and all(all(envelope[k] <= v) for k, v in vars(new.envelope).items()):
-            # After each stage, the measurements from before it must age out.
-            return Fraction(stages * (stage + new.lag))
+            # After each stage, the measurements from before it must age out, and then the
+            # accelerations that they caused.
+            return Fraction(stages * (stage + 2 * new.lag))
         drift = [a / b if a else 0 for a, b in zip(bounds.drift, new.drift, strict=True)]
         floor = np.maximum(drift, ROUNDING * bounds.disturbance / new.disturbance) ** 2
         level = _roots(floor + np.maximum(storage - floor, 0) * fading)
