@@ -8,7 +8,11 @@ from typing import Any
 import numpy as np
 
 from hier_docking.controller.laws.interface import Kernel
-from hier_docking.controller.laws.inverse_dynamics import force_for, turning_tensor, vessel_parameters
+from hier_docking.controller.laws.inverse_dynamics import (
+    force_for,
+    turning_tensor,
+    vessel_parameters,
+)
 from hier_docking.controller.laws.smoothing import nearest_knot, smooth_heading, smooth_position
 from hier_docking.controller.plan import Numbers, Plan, pose_along, wrap
 from hier_docking.portable import portable

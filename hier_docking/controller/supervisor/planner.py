@@ -37,7 +37,11 @@ class Planner:
     replaces that stop before it takes effect.
     """
 
-    def __init__(self, controller: Controller, replanner: Replanner) -> None:
+    def __init__(
+        self, controller: Controller, replanner: Replanner, clock: Callable[[], float] | None = None
+    ) -> None:
+        """With a `clock`, a route that took too long to plan is planned again for a later time."""
+        self._clock = clock
         self.tolerances = Tolerances.of(controller)
         self.reference: Reference | None = None
         self.task = Task(controller.scenario.target)
@@ -182,6 +186,11 @@ class Planner:
         try:
             allowance = self.tolerances.lead + (_ROUTING if tables.top_speeds else 0)
             plan = reroute(tables, old.plan, now - old.start + allowance)
+            while (
+                self._clock and (took := self._clock() - now) > allowance - self.tolerances.lead / 2
+            ):
+                now, allowance = now + took, self.tolerances.lead + 2 * took
+                plan = reroute(tables, old.plan, now - old.start + allowance)
         except NotWinningError as error:
             raise NotWinningError(f"no way on from where the reference rests: {error}") from error
         return replace(old, plan=plan, cause=cause)

@@ -1,0 +1,111 @@
+"""Optimised plans, their check, and stops and starts under way."""
+
+import numpy as np
+import pytest
+from supervision import Voyage
+
+from hier_docking.controller.guidance import route
+from hier_docking.controller.guidance.sailing import harbour_clearance
+from hier_docking.controller.plan import SURGE, YAW_RATE, Plan, rows_through
+from hier_docking.errors import CertificateError
+from hier_docking.model.harbour import Box
+from hier_docking.verify.peak.plan import check_plan
+
+
+@pytest.fixture(scope="module")
+def berth(shipped):
+    return shipped("berth")
+
+
+@pytest.fixture(scope="module")
+def plan(berth):
+    return berth.start(berth.scenario.start.state).plan
+
+
+def resampled(berth, plan, faster=1.0, shift=(0, 0, 0)):
+    """The same path at another speed or place, with the tube that it had."""
+    knot = berth.plan_check.proof.design.knot
+    times = faster * knot * np.arange(-8, plan.end_time / knot / faster + 2)
+    return Plan(rows_through(0.0, knot, plan.poses(times.clip(0)) + shift), True, plan.tube)
+
+
+def shares(berth, plan):
+    verdict = berth.plan_check.judge(plan.rows, harbour_clearance(berth))
+    return np.full(8, np.inf) if verdict is None else verdict.shares.max(axis=1)
+
+
+def test_the_plan_is_quick_and_goes_bow_first(berth, plan):
+    assert plan.end_time < 35
+    surge, sway, _ = plan.rows[:-1, SURGE : YAW_RATE + 1].T
+    distance = np.hypot(surge, sway) * np.diff(plan.rows[:, 0])
+    assert distance[np.abs(np.arctan2(sway, surge)) > np.radians(20)].sum() < distance.sum() / 3
+    assert shares(berth, plan).max() <= 1
+    check_plan(berth, plan)
+
+
+def test_a_plan_that_is_too_fast_is_rejected(berth, plan):
+    assert shares(berth, resampled(berth, plan)).max() <= 1
+    hasty = resampled(berth, plan, faster=1.5)
+    assert shares(berth, hasty)[:3].max() > 1
+    with pytest.raises(CertificateError, match=r"too fast|no bound"):
+        check_plan(berth, hasty)
+
+
+def test_a_plan_that_passes_too_near_is_rejected(berth, plan):
+    # The hull itself still clears the quay, by less than its error bound.
+    shift = plan.tube[-1, 3] - plan.tube[-1, 1] / 2
+    near = Plan(plan.rows + [0, 0, shift, 0, 0, 0, 0, 0], True, plan.tube)
+    found = shares(berth, near)
+    assert found[:-1].max() <= 1 < found[-1]
+    with pytest.raises(CertificateError, match="too near"):
+        check_plan(berth, near)
+
+
+def test_a_plan_that_claims_too_small_a_bound_is_rejected(berth, plan):
+    with pytest.raises(CertificateError, match="too small a bound"):
+        check_plan(berth, Plan(plan.rows, True, plan.tube * [1, 0.9, 1, 1]))
+
+
+def test_without_an_optimised_plan_the_table_is_sailed(berth, monkeypatch):
+    monkeypatch.setattr(route, "_CHECKING_NEEDS", ("a_library_that_is_missing",))
+    slow = berth.start(berth.scenario.start.state).plan
+    assert slow.arrives and slow.tube is None and slow.end_time > 100
+
+
+def test_a_stop_at_speed_keeps_the_plan_so_far_and_claims_no_more_room_than_it_has(berth, plan):
+    stopped = route.stop(berth, plan, 4.0)
+    assert 5 < stopped.end_time < plan.end_time - 3 and not stopped.arrives
+    heard = np.linspace(0, 4 + berth.funnels[0].look_ahead, 30)
+    assert np.array_equal(stopped.poses(heard), plan.poses(heard))
+    verdict = berth.plan_check.judge(stopped.rows, harbour_clearance(berth))
+    assert verdict.passes(0)
+    assert stopped.tube[-1, 3] <= verdict.room[-1]
+    assert route.reroute(berth, stopped, stopped.end_time + 5).arrives
+
+
+def test_a_run_may_start_under_way_only_where_it_can_stop(berth, plan):
+    speed = 0.6 * plan.rows[:, SURGE].max()
+    moving = berth.start([3, 2.5, 0.1, speed, 0, 0]).plan
+    assert moving.arrives and moving.rows[0, SURGE] > 0.9 * speed
+    assert berth.is_winning([2.2, 2.5, np.pi, 0, 0, 0])
+    assert not berth.is_winning([2.2, 2.5, np.pi, speed, 0, 0])
+
+
+@pytest.mark.parametrize("change", ["goal", "obstacle"])
+def test_a_change_that_leaves_a_route_does_not_stop_the_vessel(shipped, change):
+    controller = shipped("berth_enterprise")
+    start = controller.scenario.start.state[:3]
+    voyage = Voyage(start, controller).under_way(15)
+    if change == "goal":
+        end = voyage.planner.reference.plan.rows[-1, 1:4]
+        voyage.send(voyage.planner.set_goal(voyage.now, end - [0, 0.5, 0]))
+    else:
+        corner = Box(north=(0, 0.2), east=(0, 0.2))
+        voyage.send(voyage.planner.set_obstacles(voyage.now, [corner]))
+    while voyage.planner.report().state == "replanning":
+        voyage.send(voyage.planner.poll(voyage.now))
+    sailed = voyage.planner.reference.plan
+    assert sailed.arrives
+    speeds = sailed.references(np.linspace(10, 0.8 * sailed.end_time, 50))[:, 3]
+    assert speeds.min() > 0.02
+    assert voyage.sail(10).tracker.state == "tracking"
