@@ -30,7 +30,7 @@ _MOST_SMOOTHING = 7
 # Smoothing may take this share of the bound that a plan has beyond the bound at rest.
 _SMOOTHING_SHARE = 0.15
 # The tuner's estimate is a little low, so it leaves some of each limit unused.
-_SHARE, _HOPELESS = np.full(4, 0.95), 1.15
+_SHARE, _MARGINAL, _HOPELESS = np.full(4, 0.95), 0.99, 1.15
 _ROUNDS = 32
 # How many of the tuner's bins each bin of the weights joins.
 _GROUPS = np.cumsum([0, 3] + [2] * 5 + [1] * 10 + [2] * 9 + [3, 3, 4, 6, 8, 12])
@@ -65,6 +65,8 @@ class Designer:
         )
         duty = Cruise.of(model, knot, length, room)
         designer = cls(_tuner(scenario, design, duty, room.errors[:, 0]), design, rounds)
+        if rounds == _ROUNDS and _MARGINAL < designer.estimate.loads.max() < _HOPELESS:
+            designer.retune(1.01 * designer.estimate.loads)  # quicker than a proof that fails
         rest = radius_and_angle(designer.estimate.at_rest[:, None])
         acceleration = 2 * duty.motion(model, np.ones((1, 1))).acceleration[[0, 2]]
         ramps = np.sqrt(24 * _SMOOTHING_SHARE * (widest(rest, length) - rest) / acceleration)
