@@ -61,3 +61,13 @@ def shipped_file(shipped, tmp_path_factory):
         return path
 
     return save
+
+
+@pytest.fixture(scope="session")
+def replayed_berth():
+    """`berth` with a speed of its own, so that it replays tables on convex funnels."""
+    from hier_docking.synthesis.tuning import transit_pace
+
+    scenario = hd.load_scenario("berth")
+    planner = scenario.planner.model_copy(update={"surge": transit_pace(scenario, 1).speeds[0]})
+    return hd.synthesize(scenario.model_copy(update={"planner": planner}))

@@ -68,7 +68,7 @@ def test_loading_needs_numpy_alone(saved):
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
-        ({"header": {"format": 2}}, "has format 2, newer than"),
+        ({"header": {"format": 3}}, "has format 3, newer than"),
         ({"header": {"kind": "other"}}, "is not a controller file"),
         ({"header": {"settling": [[1.0]]}}, "checksum"),
         ({"header": {"settling": [[float("nan")]]}}, "NaN"),

@@ -63,8 +63,8 @@ def test_the_tables_own_inputs_arrive_too_but_later_and_less_smoothly(shipped, m
     assert np.all(steered < 0.95 * totals())
 
 
-def test_a_hand_over_rests_for_the_settling_time(shipped):
-    controller = shipped("berth")
+def test_a_hand_over_rests_for_the_settling_time(replayed_berth):
+    controller = replayed_berth
     rows = controller.start(controller.scenario.start.state).plan.rows
     (last_wide,) = np.flatnonzero(np.diff(rows[:, FUNNEL]))
     assert not rows[last_wide : last_wide + 2, SURGE:FUNNEL].any()
@@ -110,8 +110,8 @@ def test_far_from_the_reference_the_force_keeps_its_limit_and_points_back(shippe
 
 
 @pytest.mark.parametrize("earliest", [0, 10.4, 10.6, 40, 52, 53.5, 60])
-def test_stopping_and_resuming_leave_the_past_as_it_was(shipped, earliest):
-    controller = shipped("berth")
+def test_stopping_and_resuming_leave_the_past_as_it_was(replayed_berth, earliest):
+    controller = replayed_berth
     plan = controller.start(controller.scenario.start.state).plan
     stopped = stop(controller, plan, earliest)
     resumed = reroute(controller, stopped, earliest + 20)

@@ -86,8 +86,8 @@ def test_the_recheck_is_of_the_gains_that_the_law_runs_on(shipped):
         check_convex(controller.scenario, funnel)
 
 
-def test_a_malformed_certificate_or_a_short_hand_over_fails_the_recheck(shipped):
-    controller = shipped("berth")
+def test_a_malformed_certificate_or_a_short_hand_over_fails_the_recheck(replayed_berth):
+    controller = replayed_berth
     with pytest.raises(hd.CertificateError, match="malformed"):
         check_convex(controller.scenario, replace(controller.funnels[0], certificate={}))
     check_handovers(controller)
@@ -212,3 +212,14 @@ def test_the_derived_disturbance_and_force_bound_the_true_ones(name):
     shares = np.max([extreme_residuals(scenario, funnel, random) for _ in range(2000)], axis=0)
     assert np.all(shares < 1)
     assert np.all(shares[:2] > 0.5), "the samples are too tame to test anything"
+
+
+def test_a_start_that_drag_would_stop_too_hard_is_refused(tmp_path):
+    path = tmp_path / "draggy.yaml"
+    path.write_text(
+        "extends: paper\nforce_limit: [200, 200, 100]\nloop: {rate: 10}\n"
+        "vessel: {damping: [[175, 0, 0], [0, 197, 0], [0, 0, 44]]}"
+    )
+    controller = hd.synthesize(hd.load_scenario(path))
+    assert controller.is_winning([3.5, 1.5, 0, 0, 0, 0])
+    assert not controller.is_winning([3.5, 1.5, 0, 0.18, 0, 0])

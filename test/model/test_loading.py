@@ -135,7 +135,7 @@ def test_a_cycle_of_extends_is_shown(write, refusal):
         ("funnel: {method: given}", "`given` needs an error_bound"),
         ("funnel: {error_bound: [1, 1, 0.1]}", "is only used with `method: given`"),
         ("funnel: {method: given, error_bound: [1, 1, 13]}", "error_bound[2]: is in radians"),
-        ("funnel: {method: convx}", "must be 'convex', 'sos' or 'given', not 'convx'"),
+        ("funnel: {method: convx}", "must be 'peak', 'convex', 'sos' or 'given', not 'convx'"),
         ("format: 2\nnovelty: 1", "format: 2 is newer than the format 1"),
         ("obstacles: [{polygon: [[0, 0], [2, 2], [0, 2], [2, 0]]}]", "itself at [1, 1]"),
         ("obstacles: [{polygon: [[0, 0], [2, 2], [0, 0]]}]", "three different vertices"),
