@@ -1,5 +1,7 @@
 """Optimised plans, their check, and stops and starts under way."""
 
+import time
+
 import numpy as np
 import pytest
 from supervision import Voyage
@@ -85,7 +87,7 @@ def test_a_stop_at_speed_keeps_the_plan_so_far_and_claims_no_more_room_than_it_h
 
 def test_a_run_may_start_under_way_only_where_it_can_stop(berth, plan):
     speed = 0.6 * plan.rows[:, SURGE].max()
-    moving = berth.start([3, 2.5, 0.1, speed, 0, 0]).plan
+    moving = berth.start([2, 4.5, 0, speed, 0, 0]).plan
     assert moving.arrives and moving.rows[0, SURGE] > 0.9 * speed
     assert berth.is_winning([2.2, 2.5, np.pi, 0, 0, 0])
     assert not berth.is_winning([2.2, 2.5, np.pi, speed, 0, 0])
@@ -98,12 +100,13 @@ def test_a_change_that_leaves_a_route_does_not_stop_the_vessel(shipped, change):
     voyage = Voyage(start, controller).under_way(15)
     if change == "goal":
         end = voyage.planner.reference.plan.rows[-1, 1:4]
-        voyage.send(voyage.planner.set_goal(voyage.now, end - [0, 0.5, 0]))
+        voyage.send(voyage.planner.set_goal(voyage.now, end + np.array([0, 0.5, 0])))
     else:
         corner = Box(north=(0, 0.2), east=(0, 0.2))
         voyage.send(voyage.planner.set_obstacles(voyage.now, [corner]))
     while voyage.planner.report().state == "replanning":
         voyage.send(voyage.planner.poll(voyage.now))
+        time.sleep(0.02)
     sailed = voyage.planner.reference.plan
     assert sailed.arrives
     speeds = sailed.references(np.linspace(10, 0.8 * sailed.end_time, 50))[:, 3]

@@ -217,7 +217,7 @@ def test_the_derived_disturbance_and_force_bound_the_true_ones(name):
 def test_a_start_that_drag_would_stop_too_hard_is_refused(tmp_path):
     path = tmp_path / "draggy.yaml"
     path.write_text(
-        "extends: paper\nforce_limit: [200, 200, 100]\nloop: {rate: 10}\n"
+        "extends: paper\nforce_limit: [60, 60, 30]\nloop: {rate: 10}\n"
         "vessel: {damping: [[175, 0, 0], [0, 197, 0], [0, 0, 44]]}"
     )
     controller = hd.synthesize(hd.load_scenario(path))

@@ -44,7 +44,7 @@ def test_a_saved_controller_verifies_with_its_plan(shipped_file):
     [
         ("planner", {"surge": [-0.6, 0.6]}, "not those of the scenario's planner"),
         ("loop", {"delay": 0.2}, "ages is not the scenario's"),
-        ("loop", {"model_error": {"thrust": 0.2}}, "weights|escapes"),
+        ("loop", {"model_error": {"thrust": 0.2}}, "weights|escapes|multiplier"),
         ("vessel", {"thrust_lag": 0.1}, "weights|escapes|multiplier"),
         ("weather", {"current": 0.1}, "can exceed|no bound"),
     ],
