@@ -56,7 +56,7 @@ def test_a_plan_that_is_too_fast_is_rejected(berth, plan):
 def test_a_plan_that_passes_too_near_is_rejected(berth, plan):
     # The hull itself still clears the quay, by less than its error bound.
     shift = plan.tube[-1, 3] - plan.tube[-1, 1] / 2
-    near = Plan(plan.rows + [0, 0, shift, 0, 0, 0, 0, 0], True, plan.tube)
+    near = Plan(plan.rows + shift * np.eye(8)[2], True, plan.tube)
     found = shares(berth, near)
     assert found[:-1].max() <= 1 < found[-1]
     with pytest.raises(CertificateError, match="too near"):
@@ -71,12 +71,15 @@ def test_a_plan_that_claims_too_small_a_bound_is_rejected(berth, plan):
 def test_without_an_optimised_plan_the_table_is_sailed(berth, monkeypatch):
     monkeypatch.setattr(route, "_CHECKING_NEEDS", ("a_library_that_is_missing",))
     slow = berth.start(berth.scenario.start.state).plan
-    assert slow.arrives and slow.tube is None and slow.end_time > 100
+    assert slow.arrives
+    assert slow.tube is None
+    assert slow.end_time > 100
 
 
 def test_a_stop_at_speed_keeps_the_plan_so_far_and_claims_no_more_room_than_it_has(berth, plan):
     stopped = route.stop(berth, plan, 4.0)
-    assert 5 < stopped.end_time < plan.end_time - 3 and not stopped.arrives
+    assert 5 < stopped.end_time < plan.end_time - 3
+    assert not stopped.arrives
     heard = np.linspace(0, 4 + berth.funnels[0].look_ahead, 30)
     assert np.array_equal(stopped.poses(heard), plan.poses(heard))
     verdict = berth.plan_check.judge(stopped.rows, harbour_clearance(berth))
@@ -88,7 +91,8 @@ def test_a_stop_at_speed_keeps_the_plan_so_far_and_claims_no_more_room_than_it_h
 def test_a_run_may_start_under_way_only_where_it_can_stop(berth, plan):
     speed = 0.6 * plan.rows[:, SURGE].max()
     moving = berth.start([2, 4.5, 0, speed, 0, 0]).plan
-    assert moving.arrives and moving.rows[0, SURGE] > 0.9 * speed
+    assert moving.arrives
+    assert moving.rows[0, SURGE] > 0.9 * speed
     assert berth.is_winning([2.2, 2.5, np.pi, 0, 0, 0])
     assert not berth.is_winning([2.2, 2.5, np.pi, speed, 0, 0])
 

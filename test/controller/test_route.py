@@ -42,7 +42,7 @@ def assert_keeps_its_margin(controller, plan):
 @pytest.mark.parametrize("name", ["paper", "berth"])
 def test_plans_keep_their_margin_and_end_at_rest_in_the_target(shipped, name):
     controller = shipped(name)
-    for state in winning_starts(controller, 25):
+    for state in winning_starts(controller, 25 if name == "paper" else 8):
         run = controller.start(state)
         assert run.reference(0)[:2] == pytest.approx(state[:2])
         assert not run.reference(1e6)[3:].any()

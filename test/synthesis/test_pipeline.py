@@ -6,6 +6,7 @@ import yaml
 
 import hier_docking as hd
 from hier_docking.cli import main
+from hier_docking.controller.guidance import replay
 from hier_docking.controller.plan import FUNNEL
 from hier_docking.funnel.convex import design
 from hier_docking.model.geometry import clearance
@@ -65,7 +66,9 @@ def test_a_berthing_needs_no_tuning_and_wins_open_water(shipped, name):
 def test_undocking_leaves_slowly_and_then_widens(shipped):
     controller = shipped("undock")
     assert [phase.name for phase in controller.phases] == ["departure", "transit"]
-    funnels = controller.start(controller.scenario.start.state).plan.rows[:, FUNNEL]
+    start = controller.scenario.start.state
+    funnels = replay.soonest(controller, replay.openings(controller, start)).rows[:, FUNNEL]
+    assert controller.start(start).plan.tube is not None
     assert (funnels[0], funnels[-1]) == (1, 0)
     assert verify_controller(controller).passed
 

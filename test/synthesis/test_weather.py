@@ -37,7 +37,8 @@ def test_capability_finds_a_current_that_synthesis_confirms(tmp_path, capsys):
     assert main(["capability", path, "-o", str(tmp_path / "c.png"), "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
     # The sway drag alone takes all the force in a current of 60 / 160 m/s.
-    assert 0.15 < found["current"] < 60 / 160 and found["limited_by"] == "current"
+    assert 0.15 < found["current"] < 60 / 160
+    assert found["limited_by"] == "current"
     assert (tmp_path / "c.png").stat().st_size > 10_000
     path = scenario_file(tmp_path, BOAT + f"weather: {{current: {0.9 * found['current']}}}")
     scenario = hd.load_scenario(path)
@@ -74,4 +75,5 @@ planner: {cells: [80, 27, 48]}
 def test_a_real_vessel_gets_a_checked_plan_that_verifies(shipped, name):
     controller = shipped(name)
     report = verify_controller(controller)
-    assert report.passed and "docks in" in report.checks[-1].detail
+    assert report.passed
+    assert "docks in" in report.checks[-1].detail

@@ -39,7 +39,7 @@ def brake(
 def _inherited(
     check: PlanCheck, old: Plan, new: Plan, along: Floats, times: Floats, *_: Floats
 ) -> Floats:
-    """The room in each step of a plan whose knots lie on the old one's path at the times `along`."""
+    """The room in each step of a plan whose knots are the old one's poses at the times `along`."""
     knot = check.proof.design.knot
     then = np.interp(times, along[0] + knot * np.arange(len(along)), along)
     then = np.where(times < along[0], times, then)
