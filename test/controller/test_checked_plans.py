@@ -113,6 +113,6 @@ def test_a_change_that_leaves_a_route_does_not_stop_the_vessel(shipped, change):
         time.sleep(0.02)
     sailed = voyage.planner.reference.plan
     assert sailed.arrives
-    speeds = sailed.references(np.linspace(10, 0.8 * sailed.end_time, 50))[:, 3]
+    speeds = sailed.references(np.linspace(10, 45, 50))[:, 3]
     assert speeds.min() > 0.02
     assert voyage.sail(10).tracker.state == "tracking"

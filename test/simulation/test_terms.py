@@ -37,7 +37,9 @@ def bare(tmp_path_factory):
 def sailed_with(controller, changes):
     """The same law and plans, on another vessel or in other weather."""
     scenario = as_node(json.loads(controller.scenario_json), "").under(as_node(changes, ""))
-    return Trials(replace(controller, scenario_json=json.dumps(scenario.plain())))
+    changed = replace(controller, scenario_json=json.dumps(scenario.plain()))
+    vars(changed)["plan_check"] = controller.plan_check  # which would else see the new term
+    return Trials(changed)
 
 
 @pytest.mark.parametrize("term", TERMS)

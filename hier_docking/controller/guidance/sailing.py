@@ -28,6 +28,8 @@ _NEAR_CENTRE = 0.3
 _DETAIL = 0.002
 # The check is told of no more room than this many lengths, so that open water looks the same.
 _OPEN_WATER = 2.0
+# A longer plan would take the check too much time and memory.
+_MOST_STEPS = 30_000
 _ROUNDING = 1e-8
 
 #: A plan's rows, and what the check said of them.
@@ -74,6 +76,8 @@ def sail(
         refused = None
         for attempt in range(_TRIES):
             trajectory.improve(_LATER_ITERATIONS if attempt else _FIRST_ITERATIONS)
+            if not trajectory.duration < _MOST_STEPS * knot:
+                break
             poses = trajectory.poses(knot)
             found, verdict = judged(poses)
             if found and refused is not None:
