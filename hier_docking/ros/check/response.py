@@ -65,7 +65,7 @@ def fit_response(
                 for each, pulse in zip(windows, pulses, strict=True)
             ]
         )
-        forces: Floats = np.linalg.lstsq(inputs, observed, rcond=None)[0]
+        forces = np.asarray(np.linalg.lstsq(inputs, observed, rcond=None)[0], dtype=float)
         return inputs, forces, observed - inputs @ forces
 
     guess = np.full(2, _FIRST_GUESS * beat)
