@@ -69,6 +69,7 @@ setup(
     ],
     extras_require={
         "ros": [f"{wheel}; {ON_LINUX_X86}" for wheel in ROS_WHEELS],
+        "bench": ["casadi>=3.6"],
         "dask": ["dask[distributed]>=2024.1"],
         "mosek": ["mosek>=10"],
         "test": [

@@ -1,6 +1,7 @@
 """Our time to dock from each scenario's start, beside a time-optimal plan's and a PID's.
 
-Both laws sail the same twenty vessels and weathers, drawn as in a campaign.
+Both laws sail the same twenty vessels and weathers, drawn as in a campaign. The time-optimal
+plan needs the extra `bench`.
 """
 
 import sys

@@ -21,6 +21,7 @@ from hier_docking.simulation.campaign.workers import run_campaign
 
 PAPERS = ["paper", "paper_weak", "paper_real_loop"]
 BERTHINGS = [name for name in shipped_names("scenario") if name.startswith(("berth", "undock"))]
+IN_WEATHER = ["outdoor_milliampere", "outdoor_wamv", "outdoor_supply", "tank_psv"]
 
 
 def with_scenario(controller, **changes):
@@ -57,7 +58,7 @@ def test_berthings_pass_through_every_phase_and_touch_nothing(shipped):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", BERTHINGS)
+@pytest.mark.parametrize("name", BERTHINGS + IN_WEATHER)
 def test_a_thousand_berthings_touch_nothing(shipped, name):
     summary = summarize(run_campaign(shipped(name), 1000))
     assert (summary["runs"], summary["violating_seeds"]) == (1000, [])
