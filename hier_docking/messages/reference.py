@@ -8,7 +8,8 @@ message says it does, and what has no field is spelt out in the name of the only
 
 `funnels` lists row.funnel wherever the funnel changes. `turns` counts the whole turns in
 the first heading, which a quaternion cannot hold; later ones follow from the yaw rates. A plan
-with a bound of its own adds `tube`: its rows as little-endian doubles, in URL-safe base64.
+with a bound of its own adds `tube`, and `times`, since checking a stop needs the rows' times
+finer than nanoseconds. Both are little-endian doubles in URL-safe base64.
 """
 
 import base64
@@ -30,7 +31,7 @@ from hier_docking.messages.read import NANOSECONDS, Message
 FRAME_ID = "map_ned"
 
 # Time, position bound, heading bound and room.
-_TUBE_ROW = np.dtype(("<f8", 4))
+_TUBE_COLUMNS = 4
 
 
 def reference_message(builder: Builder, reference: Reference) -> Message:
@@ -49,7 +50,7 @@ def reference_message(builder: Builder, reference: Reference) -> Message:
         "funnels": "_".join(changes),
     }
     if (tube := reference.plan.tube) is not None:
-        label["tube"] = base64.urlsafe_b64encode(tube.astype("<f8").tobytes()).decode()
+        label |= {"tube": _pack(tube), "times": _pack(reference.plan.rows[:, TIME])}
     return builder.new(
         "trajectory_msgs/MultiDOFJointTrajectory",
         header=builder.header(round(reference.start * NANOSECONDS), FRAME_ID),
@@ -67,6 +68,8 @@ def read_reference(message: Message) -> Reference:
         _fill_funnels(rows, label["funnels"])
         if not np.isfinite(rows).all() or (np.diff(rows[:, TIME]) < 0).any():
             raise ValueError("its points are not finite and in order")
+        if "times" in label:
+            _restore_times(rows, label["times"])
         _restore_turns(rows, int(label["turns"]))
         tube = _read_tube(label["tube"]) if "tube" in label else None
         plan = Plan(rows, label["arrives"] == "1", tube)
@@ -96,13 +99,28 @@ def _row(point: Message) -> list[float]:
     return [time, *pose, held.linear.x, held.linear.y, held.angular.z, math.nan]
 
 
+def _pack(numbers: Floats) -> str:
+    return base64.urlsafe_b64encode(numbers.astype("<f8").tobytes()).decode()
+
+
+def _unpack(text: str) -> Floats:
+    return np.frombuffer(base64.b64decode(text, "-_", validate=True), "<f8").astype(float)
+
+
 def _read_tube(text: str) -> Floats:
-    tube = np.frombuffer(base64.b64decode(text, "-_", validate=True), _TUBE_ROW).astype(float)
+    tube = _unpack(text).reshape(-1, _TUBE_COLUMNS)
     times, bounds = tube[:, 0], tube[:, 1:3]
-    sound = np.isfinite(tube[:, :3]).all() and (np.diff(times) >= 0).all() and (bounds > 0).all()
+    sound = np.isfinite(tube[:, :3]).all() and (np.diff(times) >= 0).all() and (bounds >= 0).all()
     if not (len(tube) and sound) or np.isnan(tube).any():
-        raise ValueError("its tube is not positive bounds at finite times in order")
+        raise ValueError("its tube is not finite bounds in order of time")
     return tube
+
+
+def _restore_times(rows: Floats, text: str) -> None:
+    exact = _unpack(text).reshape(len(rows))
+    if not np.abs(exact - rows[:, TIME]).max() <= 1 / NANOSECONDS:
+        raise ValueError("its exact times are not those of its points")
+    rows[:, TIME] = exact
 
 
 def _fill_funnels(rows: Floats, changes: str) -> None:

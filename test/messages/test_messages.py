@@ -108,3 +108,21 @@ def test_another_kind_of_trajectory_is_refused(spoil):
     spoil(message)
     with pytest.raises(InputError, match="not a planner's reference"):
         read_reference(message)
+
+
+def test_a_reference_gives_back_its_tube_and_times_exactly(wire):
+    builder, send = wire
+    rows = circling_plan(0).rows * [1 / 3, *[1] * 7]
+    tube = np.array([[0, 0, 0, 0], [1 / 3, 0.1, 0.01, np.inf], [2 / 3, np.pi, 1e-7, 2]])
+    for message in send(reference_message(builder, Reference(Plan(rows, True, tube), 0, "d"))):
+        plan = read_reference(message).plan
+        assert (plan.tube == tube).all()
+        assert (plan.rows[:, 0] == rows[:, 0]).all()
+
+
+@pytest.mark.parametrize("tube", [[[0, -1, 0, 0]], [[0, np.nan, 0, 0]], [[0, 1, 1]], [[]]])
+def test_a_tube_that_bounds_nothing_is_refused(tube):
+    plan = circling_plan(0)
+    plan.tube = np.array(tube, dtype=float)
+    with pytest.raises(InputError, match="not a planner's reference"):
+        read_reference(reference_message(Builder(message_class), Reference(plan, 0, "d")))

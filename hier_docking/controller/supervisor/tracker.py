@@ -9,7 +9,7 @@ import numpy as np
 from hier_docking.arrays import Floats
 from hier_docking.controller.controller import Controller
 from hier_docking.controller.guidance.route import next_free_instant, stop
-from hier_docking.controller.plan import FUNNEL, wrap
+from hier_docking.controller.plan import FUNNEL, TIME, Plan, wrap
 from hier_docking.controller.run import Run
 from hier_docking.controller.supervisor.estimation.estimator import Estimator
 from hier_docking.controller.supervisor.estimation.gate import FROZEN
@@ -22,6 +22,8 @@ from hier_docking.controller.supervisor.tolerances import Tolerances
 # A command is repeated after this share of the certified interval, so that a late timer still
 # keeps the rate. It waits up to the larger share if its measurement would be too old.
 _EARLY, LATEST_REPEAT = 0.5, 0.9
+# Two plans are one if they differ by less than this share of the hull's length.
+_ROUNDING = 1e-6
 
 
 class Tracker:
@@ -205,10 +207,9 @@ class Tracker:
             raise RefusedError("the operator holds the vessel until the next start")
         # The law looks ahead; as far as it may have, both plans have to be one.
         t = self._plan_time(now)
-        seen = np.linspace(t, next_free_instant(self.controller, self.reference.plan, t), 8, False)
-        change = reference.plan.references(seen) - self.reference.plan.references(seen)
-        change[:, 2] = wrap(change[:, 2])
-        if np.abs(change).max() > 1e-6 * self.tolerances.length:
+        seen_until = next_free_instant(self.controller, self.reference.plan, t)
+        change = _largest_change(self.reference.plan, reference.plan, t, seen_until)
+        if change > _ROUNDING * self.tolerances.length:
             self.monitor.note(now, "reference", "a change of reference came too late")
         self.reference = reference
         self._run.amend(reference.plan)  # The law's observer goes on.
@@ -270,3 +271,13 @@ class Tracker:
 
     def _plan_time(self, now: float) -> float:
         return max(now - self.reference.start, 0.0) if self.reference else 0.0
+
+
+def _largest_change(old: Plan, new: Plan, first: float, last: float) -> float:
+    """Of the pose or the held input between two times, looked at once in every row of each."""
+    times = np.concatenate([old.rows[:, TIME], new.rows[:, TIME]])
+    edges = np.unique([first, last, *times[(first < times) & (times < last)]])
+    middles = (edges[:-1] + np.diff(edges) / 2)[np.diff(edges) > INSTANT]
+    change = new.references(middles) - old.references(middles)
+    change[:, 2] = wrap(change[:, 2])
+    return float(np.abs(change).max(initial=0))

@@ -42,6 +42,8 @@ class LoopNode(BaseNode[Chosen]):
         settings = self.settings
         self.controller = load_controller(settings.controller)
         self.tolerances = Tolerances.of(self.controller, settings.timeout, settings.command_delay)
+        if self.controller.top_speeds:
+            _ = self.controller.plan_check  # Built now, so that the first stop is a quick one.
         self.worker = Worker(self.wake)
         self._sim_time = 0.0
         self._due = 0.0

@@ -41,7 +41,7 @@ class PlannerNode(LoopNode[PlannerSettings]):
     def __init__(self) -> None:
         super().__init__("planner", PlannerSettings)
         settings = self.settings
-        self.planner = Planner(self.controller, replan)
+        self.planner = Planner(self.controller, replan, self.now)
         self.estimator = Estimator(self.tolerances, bool(settings.witness_topic))
         self._tracker = self.peers["tracker"]
         self._starting = False
@@ -140,7 +140,9 @@ class PlannerNode(LoopNode[PlannerSettings]):
                 raise RefusedError(f"the tracker refused: {refusal}")
         finally:
             self._starting = False
-        await self.until(lambda: self.planner.report().state != "replanning")
+        await self.until(
+            lambda: not self.worker.busy and self.planner.report().state != "replanning"
+        )
         reference = self.planner.reference
         if not (reference and reference.plan.arrives):
             raise RefusedError(f"the vessel stops short: {self.planner.report().reason}")

@@ -189,20 +189,30 @@ class TrackerNode(LoopNode[TrackerSettings]):
     async def _hold(self, _: Message, response: Message) -> Message:
         try:
             await self.until(lambda: not self.worker.busy)
-            planning = self.tracker.begin_hold(self.now() + self.tolerances.lead)
-            self._work(planning, self._stop)
+            self._plan_stop(self.tolerances.lead)
             await self.until(lambda: not self.worker.busy)
             response.success, response.message = True, "holding until the next start"
+            if held := self.tracker.reference:
+                left = max(held.start + held.plan.end_time - self.now(), 0.0)
+                response.message += f"; at rest in {left:.0f} s"
         except RefusedError as error:
             response.message = str(error)
         return response
 
-    def _stop(self, planned: Future[Reference | None]) -> None:
-        stopping = planned.result()
-        if stopping and stopping.amends(self.tracker.reference):  # The run may have ended since.
-            self.tracker.follow(self.now(), stopping)
-            self.worker.submit(lambda: self._share(stopping))
-        self.publish_report(self.now(), urgent=True)
+    def _plan_stop(self, lead: float) -> None:
+        asked = self.now()
+
+        def take(planned: Future[Reference | None]) -> None:
+            stopping, now = planned.result(), self.now()
+            if stopping and stopping.amends(self.tracker.reference):  # The run may have ended.
+                if now > asked + lead:  # Too late for the guarantee, so try a later stop.
+                    self._plan_stop(2 * (now - asked))
+                    return
+                self.tracker.follow(now, stopping)
+                self.worker.submit(lambda: self._share(stopping))
+            self.publish_report(now, urgent=True)
+
+        self._work(self.tracker.begin_hold(asked + lead), take)
 
     def _abort(self, _: Message, response: Message) -> Message:
         now = self.now()
