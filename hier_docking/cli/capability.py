@@ -10,7 +10,7 @@ from hier_docking.cli.progress import reporting
 from hier_docking.errors import InputError
 from hier_docking.model.loading import load_scenario
 from hier_docking.model.plausibility import scenario_warnings
-from hier_docking.synthesis.peak.capability import capability
+from hier_docking.synthesis.capability import capability
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
