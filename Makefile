@@ -35,7 +35,8 @@ lint: $(VENV)/.develop
 	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.develop
-	@set -e; for name in symbolic funnel routes tracker campaign analysis; do \
+	$(BIN)/python -m pip install --quiet -e '.[bench]'
+	@set -e; for name in symbolic funnel routes time_to_dock tracker campaign analysis; do \
 		echo "== $$name"; $(BIN)/python benchmarks/$$name.py; done
 
 $(VENV)/.run: setup.py

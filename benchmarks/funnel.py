@@ -1,7 +1,6 @@
 """The certified bounds of the shipped scenarios, and how long each takes from an empty cache."""
 
 import os
-import statistics
 import sys
 import tempfile
 import time
@@ -19,8 +18,12 @@ SCENARIOS = (
     "berth_drillship",
     "berth_full_size",
     "paper_sos",
+    "outdoor_milliampere",
+    "outdoor_wamv",
+    "outdoor_supply",
+    "tank_psv",
+    "large_harbour",
 )
-REPEATS = 3
 
 
 def uncached(name: str) -> tuple[float, dict]:
@@ -33,15 +36,15 @@ def uncached(name: str) -> tuple[float, dict]:
 
 def main() -> None:
     uncached("berth")  # imports and compiled code
-    print(f"{'scenario':18} {'phase':9} {'bound':>19} {'physical limit':>19} {'synthesis':>10}")
+    print(f"{'scenario':20} {'phase':9} {'bound':>19} {'physical limit':>19} {'synthesis':>10}")
     for name in sys.argv[1:] or SCENARIOS:
-        times, summaries = zip(*(uncached(name) for _ in range(REPEATS)), strict=True)
-        for phase in summaries[0]["phases"]:
+        seconds, summary = uncached(name)
+        for phase in summary["phases"]:
             pairs = (
                 "{position:.4f} m {heading:.4f} rad".format(**phase[key])
                 for key in ("error_bound", "physical_limit")
             )
-            print(f"{name:18} {phase['name']:9}", *pairs, f"{statistics.median(times):8.1f} s")
+            print(f"{name:20} {phase['name']:9}", *pairs, f"{seconds:8.1f} s")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,9 @@
-"""Time to dock and summed input change: the table's own inputs beside the planner's choice."""
+"""Time to dock and summed input change: the table's own inputs beside the planner's choice.
 
+Then how long `controller.start` takes where it optimises a plan.
+"""
+
+import time
 from unittest import mock
 
 import numpy as np
@@ -9,14 +13,14 @@ from hier_docking.controller.controller import Controller
 from hier_docking.controller.guidance import steering
 from hier_docking.controller.plan import FUNNEL, SURGE
 
-STARTS = 200
+STARTS, OPTIMISED_STARTS = 200, 15
 
 
-def winning_starts(controller: Controller) -> np.ndarray:
+def winning_starts(controller: Controller, count: int) -> np.ndarray:
     box = controller.scenario.workspace
     low, high = np.transpose([box.north, box.east, (-np.pi, np.pi), *[(0, 0)] * 3])
-    states = np.random.default_rng(0).uniform(low, high, (10 * STARTS, 6))
-    return states[[controller.is_winning(state) for state in states]][:STARTS]
+    states = np.random.default_rng(0).uniform(low, high, (10 * count, 6))
+    return states[[controller.is_winning(state) for state in states]][:count]
 
 
 def report(label: str, controller: Controller, starts: np.ndarray) -> None:
@@ -28,12 +32,18 @@ def report(label: str, controller: Controller, starts: np.ndarray) -> None:
 
 
 def main() -> None:
-    for name in ("paper", "berth"):
-        controller = hd.synthesize(hd.load_scenario(name))
-        starts = winning_starts(controller)
-        with mock.patch.object(steering, "_TRIES", 0):
-            report(f"{name}, table", controller, starts)
-        report(f"{name}, planner", controller, starts)
+    controller = hd.synthesize(hd.load_scenario("paper"))
+    starts = winning_starts(controller, STARTS)
+    with mock.patch.object(steering, "_TRIES", 0):
+        report("paper, table", controller, starts)
+    report("paper, planner", controller, starts)
+    for name in ("berth", "outdoor_milliampere"):
+        controller, seconds = hd.synthesize(hd.load_scenario(name)), []
+        for state in winning_starts(controller, OPTIMISED_STARTS):
+            began = time.perf_counter()
+            controller.start(state)
+            seconds.append(time.perf_counter() - began)
+        print(f"{name}: start takes {np.median(seconds):.2f} s, and at most {max(seconds):.2f} s")
 
 
 if __name__ == "__main__":

@@ -20,7 +20,6 @@ SCENARIOS = (
     "outdoor_milliampere",
     "outdoor_wamv",
     "outdoor_supply",
-    "tank_cybership_2",
     "tank_psv",
     "large_harbour",
 )

@@ -9,7 +9,7 @@ import hier_docking as hd
 from hier_docking.controller.supervisor.tracker import Tracker
 from hier_docking.simulation.closed_loop import ClosedLoop
 
-SCENARIO, REPLAYS = "paper", 10
+SCENARIO, REPLAYS = "outdoor_milliampere", 10
 
 
 def timed(call: Callable[..., object], *arguments: object) -> int:
@@ -33,7 +33,8 @@ def main() -> None:
     times: dict[str, list[int]] = {"run.force": [], "tracker step": []}
     for _ in range(REPLAYS):
         tracker = Tracker(controller)
-        step(tracker, *heard[0])
+        for back in range(5, -1, -1):  # The tracker waits for a measurement that is old enough.
+            step(tracker, heard[0][0] - back / controller.scenario.loop.rate, heard[0][1])
         tracker.follow(heard[0][0], reference)
         for now, state in heard[1:]:
             times["run.force"].append(timed(run.force, now - reference.start, state))

@@ -11,7 +11,7 @@ from hier_docking.analysis.pictures.harbour import HULL, LAND, MARGIN, SHORE, TA
 from hier_docking.model.geometry import place, shape_of
 from hier_docking.simulation.closed_loop import ClosedLoop
 
-SECONDS_BETWEEN_HULLS = 9
+SECONDS_BETWEEN_HULLS = 36
 
 
 def sail(controller):
@@ -31,24 +31,24 @@ def draw(axes, scenario, poses):
     for outline in place(scenario.outline, poses[:-every:every]):
         axes.fill(*outline.T, fc=(HULL, 0.07), ec=(HULL, 0.45), lw=0.8)
     axes.fill(*place(scenario.outline, poses[-1]).T, fc=(HULL, 0.85), ec=HULL)
-    axes.fill(*shapely.get_coordinates(shape_of(scenario.target)).T, fc=TARGET, ec="white")
+    axes.fill(*shapely.get_coordinates(shape_of(scenario.target)).T, fc=(TARGET, 0.6), ec="white")
     axes.plot(*poses[:, :2].T, color=MARGIN, lw=1.6)
     axes.set(xlim=scenario.workspace.north, ylim=scenario.workspace.east[::-1], aspect=1)
     axes.set(facecolor=WATER, xlabel="north (m)", ylabel="east (m)")
 
 
 def main():
-    controller = hd.synthesize(hd.load_scenario("berth"))
+    controller = hd.synthesize(hd.load_scenario("outdoor_milliampere"))
     scenario, (times, poses) = controller.scenario, sail(controller)
     run = controller.start(scenario.start.state)
     errors = [
         np.hypot(*(pose - run.reference(t)[:3])[:2]) for t, pose in zip(times, poses, strict=True)
     ]
 
-    figure = Figure(figsize=(10, 4.75), layout="constrained")
+    figure = Figure(figsize=(10, 5.9), layout="constrained")
     chart = figure.subplots()
     draw(chart, scenario, poses)
-    inset = chart.inset_axes((0.62, 0.6, 0.35, 0.3))
+    inset = chart.inset_axes((0.62, 0.68, 0.35, 0.25))
     bounds = 100 * np.array([run.bound(t).position for t in times])
     inset.fill_between(times, bounds, color=(TARGET, 0.15), ec=TARGET, label="proved bound")
     inset.plot(times, 100 * np.array(errors), color=MARGIN, lw=1.2, label="this run")
