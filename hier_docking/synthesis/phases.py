@@ -12,12 +12,12 @@ from hier_docking.controller.solution import Phase
 from hier_docking.controller.table import Table
 from hier_docking.errors import NoControllerError
 from hier_docking.model.grid import LOSING, Grid
+from hier_docking.model.passages import passages
 from hier_docking.model.scenario import Scenario
 from hier_docking.symbolic.memory import require_memory
 from hier_docking.synthesis.diagnosis import inner_radius, why_no_target
 from hier_docking.synthesis.free_space import free_cells, target_cells
 from hier_docking.synthesis.funnels import Progress
-from hier_docking.synthesis.passages import passages
 from hier_docking.synthesis.settings import Pace, local_grid, transit_grid
 from hier_docking.synthesis.stopwatch import Stopwatch
 from hier_docking.synthesis.tables import solve_table

@@ -50,8 +50,8 @@ def test_ten_thousand_runs_break_nothing_and_use_much_of_the_bound(shipped, name
     assert summary["worst"]["heading_share"]["value"] > 0.5
 
 
-def test_berthings_pass_through_every_phase_and_touch_nothing(shipped):
-    trials = Trials(shipped("berth"))
+def test_berthings_pass_through_every_phase_and_touch_nothing(replayed_berth):
+    trials = Trials(replayed_berth)
     plans = [trials.draw(seed, np.random.default_rng(seed))[0] for seed in range(12)]
     assert any(set(plan.rows[:, FUNNEL]) == {0, 1} for plan in plans)
     assert [trials.run(seed).violations for seed in range(12)] == [()] * 12
