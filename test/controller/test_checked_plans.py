@@ -97,7 +97,7 @@ def test_a_run_may_start_under_way_only_where_it_can_stop(berth, plan):
     assert not berth.is_winning([2.2, 2.5, np.pi, speed, 0, 0])
 
 
-@pytest.mark.parametrize("change", ["goal", "obstacle"])
+@pytest.mark.parametrize("change", [pytest.param("goal", marks=pytest.mark.slow), "obstacle"])
 def test_a_change_that_leaves_a_route_does_not_stop_the_vessel(shipped, change):
     controller = shipped("berth_enterprise")
     start = controller.scenario.start.state[:3]

@@ -39,10 +39,10 @@ def assert_keeps_its_margin(controller, plan):
     assert in_target(controller.scenario.target, plan.reference(plan.end_time))
 
 
-@pytest.mark.parametrize("name", ["paper", "berth"])
+@pytest.mark.parametrize("name", ["paper", pytest.param("berth", marks=pytest.mark.slow)])
 def test_plans_keep_their_margin_and_end_at_rest_in_the_target(shipped, name):
     controller = shipped(name)
-    for state in winning_starts(controller, 25 if name == "paper" else 8):
+    for state in winning_starts(controller, 25):
         run = controller.start(state)
         assert run.reference(0)[:2] == pytest.approx(state[:2])
         assert not run.reference(1e6)[3:].any()

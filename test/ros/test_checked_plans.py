@@ -26,6 +26,7 @@ def alarms(probe):
     return {report.broken for report in probe.reports["tracker"] if report.state in ACTIVE} - {""}
 
 
+@pytest.mark.slow
 def test_a_hold_an_obstacle_and_a_goal_at_speed_keep_the_guarantee(shipped, shipped_file, tmp_path):
     bag = tmp_path / "bag"
     with running(graph.simulation(shipped_file("berth"), bag=bag, speed=3, linger=-1)) as probe:
