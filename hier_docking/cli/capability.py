@@ -4,10 +4,9 @@ import argparse
 from pathlib import Path
 
 from hier_docking.analysis.pictures.capability import capability_figure
-from hier_docking.analysis.pictures.layout import FORMATS, save_figure
+from hier_docking.analysis.pictures.layout import FORMATS, require_picture_name, save_figure
 from hier_docking.cli.outcome import Outcome, print_warnings
 from hier_docking.cli.progress import reporting
-from hier_docking.errors import InputError
 from hier_docking.model.loading import load_scenario
 from hier_docking.model.plausibility import scenario_warnings
 from hier_docking.synthesis.capability import capability
@@ -27,8 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Outcome:
     out = arguments.out or Path(f"{Path(arguments.scenario).stem}_capability.png")
-    if out.suffix.lower() not in FORMATS:  # before the work
-        raise InputError(f"{out}: a picture's name must end in one of {', '.join(FORMATS)}")
+    require_picture_name(out)  # before the work
     scenario = load_scenario(arguments.scenario, arguments.berth)
     print_warnings(warnings := scenario_warnings(scenario))
     with reporting() as progress:

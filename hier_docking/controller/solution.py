@@ -1,7 +1,6 @@
 """What a synthesis found, as data."""
 
 import json
-import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -87,7 +86,7 @@ class Solution:
         """For a controller with `top_speeds`."""
         scenario, wide = self.scenario, self.funnels[0]
         proof = Proof.read(scenario, wide.peak_design, wide.certificate)
-        arm = max(math.hypot(*corner) for corner in scenario.outline.tolist())
+        arm = scenario.arm
         return PlanCheck(
             proof, scenario.vessel.dynamics, wide.bound, arm, np.array(self.top_speeds)
         )

@@ -250,6 +250,11 @@ class Scenario(Section):
         return [key for key, in_use in used.items() if in_use]
 
     @property
+    def arm(self) -> float:
+        """How far the footprint reaches from the vessel's origin."""
+        return float(np.hypot(*self.outline.T).max())
+
+    @property
     def outline(self) -> Floats:
         """The footprint's vertices in the body frame, shape (n, 2); one for a point."""
         if self.footprint == "point" or self.vessel.hull is None:

@@ -93,7 +93,7 @@ class Layout:
         if _is_reached(start, phases, self.grid):
             return phases
         bound, coarse = self.funnels[WIDE].bound, float(self.grid.width[:2].max())
-        arm = float(np.hypot(*self.scenario.outline.T).max())
+        arm = self.scenario.arm
         fits = inner_radius(self.scenario.outline) + bound.position + arm * bound.heading
         left = list(passages(self.scenario, fits, fits + 2.5 * coarse + arm * self.grid.width[2]))
         left.sort(key=lambda passage: math.dist(passage[0].mean(axis=0), start[:2]))

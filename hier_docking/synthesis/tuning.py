@@ -129,7 +129,7 @@ def approach_grid(
 ) -> dict[str, Any]:
     """`reach` and `cells`: far enough out for whole transit cells that keep the wide margin."""
     given = scenario.planner.approach or Approach()
-    swing = np.hypot(*scenario.outline.T).max() * (wide.heading + 2 * coarse[2])
+    swing = scenario.arm * (wide.heading + 2 * coarse[2])
     beyond = growth * np.append(wide.position + swing + 4 * coarse[:2], 3 * coarse[2])
     reach = beyond + (_target_span(scenario.target) if at_berth else 0)
     reach = np.array(given.reach or [*map(_rounded, reach[:2]), min(_rounded(reach[2]), 3.2)])

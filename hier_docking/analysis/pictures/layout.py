@@ -27,9 +27,13 @@ def set_title(figure: FigureBase, text: str) -> None:
     figure.suptitle(text, x=0.015, ha="left", fontweight="bold", parse_math=False)
 
 
-def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """Write the figure in the format that the suffix names."""
+def require_picture_name(path: str | os.PathLike[str]) -> None:
     if Path(path).suffix.lower() not in FORMATS:
         raise InputError(f"{path}: a picture's name must end in one of {', '.join(FORMATS)}")
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """Write the figure in the format that the suffix names."""
+    require_picture_name(path)
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=_DOTS_PER_INCH, bbox_inches="tight", pad_inches=0.15)

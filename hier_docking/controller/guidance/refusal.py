@@ -72,7 +72,7 @@ def _reason(controller: Solution, pose: Floats) -> str:
     gap, bound = float(clearance(scenario, pose)), controller.error_bound
     table = max((phase.table for phase in controller.phases), key=lambda t: t.grid.width[0])
     cell = table.grid.width
-    swing = np.hypot(*scenario.outline.T).max() * (bound.heading + cell[2])
+    swing = scenario.arm * (bound.heading + cell[2])
     margin = bound.position + swing + math.hypot(cell[0], cell[1])
     if gap <= 0:
         return "the vessel would touch an obstacle or lie outside the workspace"

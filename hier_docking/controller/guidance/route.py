@@ -41,13 +41,13 @@ def start(controller: Solution, state: Sequence[float]) -> Plan | None:
     """The plan from this measured state, or None if the guarantee does not cover it."""
     if beginnings := replay.openings(controller, state):
         slow = replay.soonest(controller, beginnings)
-        if not _can_check(controller):
-            return slow
-        return _improved(controller, _coasting(slow.rows[0]), _opening_time(controller), 0.0, slow)
-    if stopped := _first_stop(controller, state):
+    elif stopped := _first_stop(controller, state):
         slow = _replayed_after(controller, stopped)
-        return _improved(controller, _coasting(slow.rows[0]), _opening_time(controller), 0.0, slow)
-    return None
+    else:
+        return None
+    if not _can_check(controller):
+        return slow
+    return _improved(controller, _coasting(slow.rows[0]), _opening_time(controller), 0.0, slow)
 
 
 def start_to_rest(controller: Solution, state: Sequence[float]) -> Plan | None:

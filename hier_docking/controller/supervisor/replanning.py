@@ -110,7 +110,7 @@ def is_too_near(
     scenario = controller.scenario
     times, step = np.linspace(t, max(t, plan.end_time), _SWEEP_SAMPLES, retstep=True)
     run = Run(controller, plan)
-    arm = float(np.hypot(*scenario.outline.T).max())
+    arm = scenario.arm
     rows = plan.rows[plan.index(t) :]
     fastest = (np.hypot(rows[:, SURGE], rows[:, SWAY]) + arm * np.abs(rows[:, YAW_RATE])).max()
     # A later stop on a checked plan knows nothing of these obstacles, and may be wider than it.

@@ -81,7 +81,7 @@ def rig_for(controller: Controller, scale: float) -> Rig:
         hold=hold,
         delays=(least, most),
         pose_alone=timing.measures == "pose",
-        radius=float(np.hypot(*scenario.outline.T).max()),
+        radius=scenario.arm,
     )
 
 

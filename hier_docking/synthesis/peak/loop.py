@@ -2,13 +2,11 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
 from hier_docking.controller.funnel import ErrorBound, Funnel, Speeds
 from hier_docking.controller.tube.proof import Proof
-from hier_docking.controller.tube.uncertainty import Uncertainty
 from hier_docking.errors import CertificateError, NoControllerError
 from hier_docking.funnel.peak.design import Designer
 from hier_docking.funnel.peak.duty import Room
@@ -43,8 +41,7 @@ def berth_room(scenario: Scenario) -> Room:
         along, across = across, along
     errors = np.minimum([along, across, heading], [length / 2, length / 2, 0.3]).clip(1e-6)
     gap = float(clearance(scenario, roomiest_pose(scenario)))
-    arm = float(np.hypot(*scenario.outline.T).max())
-    return Room(errors[:, None], min(gap, length) if gap > 0 else length, arm)
+    return Room(errors[:, None], min(gap, length) if gap > 0 else length, scenario.arm)
 
 
 def proof_of(scenario: Scenario, loop: Funnel) -> Proof:
@@ -77,7 +74,7 @@ def _designed(scenario: Scenario, room: Room, pace: Pace | None, designs: int) -
                 designer.retune(loads)
             if designer.is_hopeless:
                 break
-            loop = _certified(scenario, designer)
+            loop = _certified(designer)
             uniform = proof_of(scenario, loop).uniform(pace.speeds if pace else REST)
             loads = None if uniform is None else uniform[1].loads[:4, 0]
             if loads is not None and loads.max() <= MOST_LOAD:
@@ -86,8 +83,8 @@ def _designed(scenario: Scenario, room: Room, pace: Pace | None, designs: int) -
     raise TooRoughError(f"no law was found whose force suffices {aim}", loop)
 
 
-def _certified(scenario: Scenario, designer: Designer) -> Funnel:
+def _certified(designer: Designer) -> Funnel:
     remainder, weights, certificate = designer.certified()
-    proof = Proof(replace(remainder, model=Uncertainty.of(scenario)), weights)
+    proof = Proof(remainder, weights)
     data = proof.as_data() | {"multipliers": certificate.as_data()}
     return Funnel("peak", 0.0, REST, ErrorBound(0.0, 0.0), remainder.design.as_data(), data)

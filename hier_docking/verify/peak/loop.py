@@ -10,6 +10,7 @@ from numpy.polynomial import Polynomial
 
 from hier_docking.arrays import Floats
 from hier_docking.controller.laws.peak import PeakDesign
+from hier_docking.controller.tube.motion import LAG_MEMORY
 from hier_docking.controller.tube.remainder import State
 from hier_docking.model.scenario import Scenario
 from hier_docking.verify.peak.vertices import Mixture, Vertex
@@ -20,8 +21,6 @@ BLOCKS = (0,), (1, 2)
 #: lag, and z' through one and through two. The lags begin at rest where the analysis begins, so
 #: only the first few are free there. A block has its axes' states, and then the constant one.
 STATES, FREE_STATES = 8, 5
-#: A lag is followed for this many time constants. What is older is a term of the remainder.
-LAG_MEMORY = 10
 # Each slope is this much larger than derived, for the rounding of its own few operations.
 _ROUNDING = 1 + 1e-9
 
